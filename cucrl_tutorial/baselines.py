@@ -98,7 +98,7 @@ def _mix_occupations(
 ) -> Performance | None:
     """y = rest + share * the uniform policy's measure, with the largest share."""
     kernel, uniform = program.dynamics.transitions, program.dynamics.uniform
-    spread = markov.chain(kernel, uniform).laws[0][:, None] * uniform
+    spread = markov.chain(kernel, uniform).occupation()
     costs = np.c_[signals[1:, program.allowed], markov.averages(signals[1:], spread)]
     total = np.arange(len(kernel) + 1)[:, None] == len(kernel)
     balance = sparse.csr_array(sparse.hstack([program.balance, 1.0 * total]))
@@ -172,8 +172,8 @@ def suggest_h(
     ranked = np.sort(law)
     usual = law >= (ranked[(ranked.cumsum() > ignore).argmax()] if ignore else 0)
     kept = model.available & usual[:, None]
-    occupation = (law[:, None] * policy)[kept]
-    span = visit_span(model.transitions, policy, chain, kept)
+    occupation = chain.occupation()[kept]
+    span = visit_span(model, chain, kept)
     with np.errstate(over="ignore"):
         h = (visits + span) / occupation[occupation > 0].min()
     if not h <= checks.MAX_STEPS:
@@ -184,15 +184,13 @@ def suggest_h(
     return math.ceil(h - 1e-9)
 
 
-def visit_span(
-    transitions: Floats, policy: Floats, chain: markov.Chain, pairs: Booleans
-) -> float:
+def visit_span(model: CMDP, chain: markov.Chain, pairs: Booleans) -> float:
     """B, over the marked `pairs`: as the pair that is counted, and as the first."""
     states = np.flatnonzero(pairs.any(axis=1))
-    ahead = transitions[pairs] @ chain.allowance(np.eye(len(policy))[states]).T
+    ahead = model.transitions[pairs] @ chain.allowance(np.eye(len(pairs))[states]).T
     spans = []
     for pair, (state, action) in enumerate(np.argwhere(pairs)):
-        g = policy[state, action] * ahead[:, states.searchsorted(state)]
+        g = chain.policy[state, action] * ahead[:, states.searchsorted(state)]
         g[pair] += 1
         spans.append(np.ptp(g))
     return float(max(spans))

@@ -11,7 +11,6 @@ from bisect import bisect_left
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import shortest_path
 
 from ._core import markov
 from ._core.arrays import Floats
@@ -95,9 +94,7 @@ def slack_bound(
 
 def least_occupation(model: CMDP, baseline: ArrayLike) -> float:
     """ρ = min y₀(s, a): the long-run share of steps spent on the rarest pair."""
-    policy = policy_for(model, "baseline", baseline)
-    law = baseline_chain(model.transitions, policy).laws[0]
-    return float((law[:, None] * policy)[model.available].min())
+    return float(_chain(model, baseline).occupation()[model.available].min())
 
 
 def mixing_time(model: CMDP, baseline: ArrayLike, *, distance: float = 1 / 8) -> int:
@@ -109,8 +106,7 @@ def mixing_time(model: CMDP, baseline: ArrayLike, *, distance: float = 1 / 8) ->
     Raises:
         ValueError: If the chain is periodic, and so never forgets.
     """
-    policy = policy_for(model, "baseline", baseline)
-    chain = baseline_chain(model.transitions, policy)
+    chain = _chain(model, baseline)
     matrix, law, members = chain.matrix, chain.laws[0], chain.classes[0]
     if not 0 < checks.number("distance", distance) < 1:
         raise ValueError(
@@ -147,9 +143,7 @@ def poisson_span(model: CMDP, baseline: ArrayLike) -> float:
     For each pair, let f be its indicator and g solve g - Q g = f - y₀(pair), where Q
     is the baseline's chain on pairs. B is the largest max g - min g.
     """
-    policy = policy_for(model, "baseline", baseline)
-    chain = baseline_chain(model.transitions, policy)
-    return visit_span(model.transitions, policy, chain, model.available)
+    return visit_span(model, _chain(model, baseline), model.available)
 
 
 def lemma3_bound(
@@ -241,9 +235,13 @@ def theorem2_bound(
     return float(regret * units.span[0])
 
 
-def _exploring_occupation(model: CMDP, baseline: ArrayLike) -> Floats:
+def _chain(model: CMDP, baseline: ArrayLike) -> markov.Chain:
     policy = policy_for(model, "baseline", baseline)
-    occupation = baseline_chain(model.transitions, policy).laws[0][:, None] * policy
+    return baseline_chain(model.transitions, policy)
+
+
+def _exploring_occupation(model: CMDP, baseline: ArrayLike) -> Floats:
+    occupation = _chain(model, baseline).occupation()
     for state, action in np.argwhere((occupation == 0) & model.available):
         raise ValueError(
             f"baseline never tries state {state}, action {action} in the long run, so "
@@ -254,7 +252,7 @@ def _exploring_occupation(model: CMDP, baseline: ArrayLike) -> Floats:
 
 def _period(matrix: Floats) -> int:
     """The greatest common divisor of the cycle lengths of an irreducible chain."""
-    depth = shortest_path(matrix > 0, unweighted=True, indices=0).astype(int)
+    depth = markov.distances(matrix > 0, 0).astype(int)
     source, target = matrix.nonzero()
     return int(np.gcd.reduce(depth[source] + 1 - depth[target]))
 

@@ -53,7 +53,7 @@ def evaluate(
     """
     shares, state = policy_for(model, "policy", policy), start_for(model, start)
     chain = markov.chain(model.transitions, shares)
-    occupation = chain.long_run(state)[:, None] * shares
+    occupation = chain.occupation(state)
     means = markov.averages(signals_of(model), occupation)
     allowance = chain.allowance((model.costs * shares).sum(axis=2))[:, state]
     return Evaluation(float(means[0]), means[1:], occupation, allowance)

@@ -179,9 +179,9 @@ def policy_for(model: CMDP, name: str, value: ArrayLike) -> Floats:
     """Check that `value` is a policy of `model`."""
     require_model(model)
     names = names_of(model)
-    if not isinstance(value, np.ndarray):
-        value = labels.align(name, value, *names)
-    return checks.policy(name, value, model.available, names)
+    return checks.policy(
+        name, labels.align(name, value, *names), model.available, names
+    )
 
 
 def names_of(model: CMDP) -> tuple[labels.Names, labels.Names]:

@@ -41,7 +41,8 @@ class Solution:
         costs: (m,) average costs of `occupation`.
         occupation: (S, A) optimal occupation measure.
         policy: (S, A) policy recovered from it. From states with no mass it leads back
-            to the others at the least expected cost, or is uniform if nothing does.
+            to the others, or is uniform if nothing does. It takes the way of least
+            expected cost, with a thousandth of the costs' scale added for each step.
         prices: (m,) dual of each budget: the reward that a unit more of it buys.
         attained_from: (S,) whether `policy` earns `value` within the budgets when it
             starts in each state.
@@ -136,7 +137,7 @@ def _solve(
         best, attained = _closest_policy(program, signals, found, units)
     occupation = found.occupation
     if attained.any():  # keep the LP's own numbers unless the policy's differ
-        real = best.chain.long_run(int(attained.argmax()))[:, None] * best.policy
+        real = best.chain.occupation(int(attained.argmax()))
         if abs(real - occupation).max() > TOLERANCE:
             occupation = real
     value, *spent = markov.averages(means, occupation)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import markov, sampling
+from ._core import sampling
 from ._core.arrays import Integers, Seed
 from ._core.input import checks
 from .model import CMDP, policy_for, start_for
@@ -39,8 +39,7 @@ def visits(
     shares, state = policy_for(model, "policy", policy), start_for(model, start)
     steps = checks.whole("steps", steps)
     sampling.check_horizon(model.n_states, steps)
-    chain = markov.chain(model.transitions, shares, quick=True)
-    sampler = sampling.Sampler(model.transitions, shares, chain)
+    sampler = sampling.Sampler(model.transitions, shares)
     return sampler.draw(state, steps, checks.generator("rng", rng))
 
 

@@ -5,6 +5,7 @@ Rewards and costs here are on the scale [0, 1].
 
 import numpy as np
 
+from ._core import markov
 from ._core.arrays import Booleans, Floats, Integers
 from ._core.input import checks
 from .confidence import kl_interval
@@ -50,11 +51,8 @@ class UncertaintySet:
 
     def reach(self, policy: Floats) -> Booleans:
         """(S,): the states seen, and all to which `policy` might lead from them."""
-        links = np.einsum("sa,sat->st", policy, self.possible) > 0
-        found = self.seen
-        while links[found][:, ~found].any():
-            found = found | links[found].any(axis=0)
-        return found
+        moves = self.possible & (policy[..., None] > 0)
+        return markov.reachable(moves, np.flatnonzero(self.seen))
 
 
 class MoveIntervals(UncertaintySet):

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from cucrl_tutorial import CMDP, evaluate, simulate
-from cucrl_tutorial._core import markov, sampling
+from cucrl_tutorial._core import sampling
 from cucrl_tutorial._core.sampling import excursions, halving
 
 # Transitions and a policy. In each, two actions share a move but differ in its odds.
@@ -90,15 +90,17 @@ def p_value(model, policy, steps, draws):
 @pytest.mark.parametrize("name", CHAINS)
 def test_short_walks_have_the_enumerated_law(name, method, monkeypatch):
     if method == "halving":
-        monkeypatch.setattr(halving, "_depth", lambda states, steps: 2)
+        monkeypatch.setattr(halving, "_worth_halving", lambda states, steps: steps > 1)
     elif method == "excursions":
         monkeypatch.setattr(sampling, "worth_trying", lambda states, steps: True)
         monkeypatch.setattr(excursions, "_margin", lambda deviation: -6)
-        monkeypatch.setattr(excursions, "_ROUND_COST", -(10**6))
+        prepare = excursions.Excursions._prepare  # and make a round cost nothing
+        monkeypatch.setattr(
+            excursions.Excursions, "_prepare", lambda *a: 0 * prepare(*a)
+        )
     model, policy = model_of(name)
     if name == "multichain":  # one run would stay in one class, so use its sampler
-        chain = markov.chain(model.transitions, policy)
-        sampler = sampling.Sampler(model.transitions, policy, chain)
+        sampler = sampling.Sampler(model.transitions, policy)
         rng, tables = np.random.default_rng(0), np.zeros((400, 3, 2, 3), np.int64)
         for table in tables:
             sampler.draw(0, 5, rng, table)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from cucrl_tutorial import CMDP, evaluate, examples, visits, walk
-from cucrl_tutorial._core import markov, sampling
+from cucrl_tutorial._core import sampling
 from cucrl_tutorial._core.sampling import excursions, halving
 
 
@@ -118,8 +118,7 @@ def moments_agree(draw, model, policy, start, steps, repeats=500):
 def sampler(model, policy):
     rng = np.random.default_rng(0)
     policy = np.array(policy, dtype=float)
-    chain = markov.chain(model.transitions, policy, quick=True)
-    kept = sampling.Sampler(model.transitions, policy, chain)
+    kept = sampling.Sampler(model.transitions, policy)
     return lambda start, steps: kept.draw(start, steps, rng)
 
 
@@ -141,12 +140,15 @@ def stationary_multinomial(model, policy):
 def method(request, monkeypatch):
     """Force one method on walks short enough to enumerate."""
     if request.param == "halving":
-        monkeypatch.setattr(halving, "_depth", lambda states, steps: 3)
+        monkeypatch.setattr(halving, "_worth_halving", lambda states, steps: steps > 1)
     elif request.param != "walking":
         margin = -6 if request.param == "overshooting" else 3
         monkeypatch.setattr(sampling, "worth_trying", lambda states, steps: True)
         monkeypatch.setattr(excursions, "_margin", lambda deviation: margin)
-        monkeypatch.setattr(excursions, "_ROUND_COST", -(10**6))
+        prepare = excursions.Excursions._prepare  # and make a round cost nothing
+        monkeypatch.setattr(
+            excursions.Excursions, "_prepare", lambda *a: 0 * prepare(*a)
+        )
         if request.param == "large stages":
             monkeypatch.setattr(excursions, "_SMALL_STAGE", 0)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core import sampling
-from .._core.arrays import Floats, Seed
+from .._core.arrays import Seed
 from .._core.input import checks
 from ..model import CMDP, require_model
 from ..observations import Plan
@@ -67,18 +67,20 @@ def simulate(
 
     score = Score(model)
     while score.steps < steps and len(score.episodes) < episodes:
-        policy, length = _next_phase(world, learner, steps, score)
+        sampler, length = _next_phase(world, learner, steps, score)
         episode, exploring = learner.episode_status() if has_episodes else (0, False)
-        start, gains = world.state, world.gains(policy)
-        feedback = world.play(policy, length)
+        start, gains = world.state, world.gains(sampler)
+        feedback = world.play(sampler, length)
         score.add_phase(feedback, start, gains, exploring)
         learner.record(feedback)
 
         if not has_episodes:
-            score.end_episode(Plan(policy), gains)
+            score.end_episode(Plan(sampler.policy), gains)
         elif learner.episode_status()[0] != episode or score.steps == steps:
             plan = learner.episode_plan(episode)
-            score.end_episode(plan, world.gains(plan.policy) if exploring else gains)
+            if exploring:  # the plan was not played, and still has to be scored
+                gains = world.gains(world.sampler(plan.policy))
+            score.end_episode(plan, gains)
 
     return score.finish(getattr(learner, "stall_advice", ""))
 
@@ -111,7 +113,7 @@ def _check_room(model: CMDP, episodes: int) -> None:
 
 def _next_phase(
     world: World, learner: Any, steps: int, score: Score
-) -> tuple[Floats, int]:
+) -> tuple[sampling.Sampler, int]:
     """Ask the learner what to play, check it, and cut it short at `steps` in all."""
     episode, left = len(score.episodes) + 1, steps - score.steps
     _check_room(world.model, episode)
@@ -125,9 +127,9 @@ def _next_phase(
     if isinstance(length, int | float | np.number):
         length = min(length, left)
     try:
-        policy = world.checked(policy)
+        sampler = world.sampler(policy)
         length = checks.whole("steps", length, 1)
     except ValueError as error:
         raise ValueError(f"{source}, in episode {episode:,}: {error}") from None
     sampling.check_horizon(world.model.n_states, score.steps + length)
-    return policy, length
+    return sampler, length

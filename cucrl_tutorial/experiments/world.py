@@ -7,7 +7,8 @@ import numpy as np
 
 from .._core import markov, sampling
 from .._core.arrays import Floats
-from ..model import policy_for, signals_of, units_of
+from .._core.input import checks, labels
+from ..model import names_of, policy_for, signals_of, units_of
 from ..observations import Feedback, Vetted
 
 
@@ -17,7 +18,6 @@ class World:
     def __init__(self, model: Any, learner: Any, rng: np.random.Generator) -> None:
         self.with_moves = getattr(learner, "wants_moves", False)
         self.with_events = getattr(learner, "wants_events", False)
-        self._first: Any = None
         self._feedback = Vetted if hasattr(learner, "check_premises") else Feedback
         if self.with_events and not hasattr(model, "draw_events"):
             raise ValueError("The learner wants events. Use EventMDP.cmdp(law).")
@@ -26,24 +26,20 @@ class World:
         self._low, self._span = units.low[:, None, None], units.span[:, None, None]
         self._chances = units.inward(self.means).clip(0, 1)
         # Keep the last two policies, since a baseline comes back in every episode.
-        self._prepared = lru_cache(maxsize=2)(self._prepare)
+        self._samplers = lru_cache(maxsize=2)(self._new_sampler)
 
-    def checked(self, policy: Any) -> Floats:
-        """`policy` as an array. The first, often a baseline, is checked just once."""
-        if type(policy) is np.ndarray and np.array_equal(policy, self._first):
-            return self._first
-        shares = policy_for(self.model, "policy", policy)
-        if self._first is None:
-            self._first = shares
-        return shares
+    def sampler(self, policy: Any) -> sampling.Sampler:
+        """Check `policy`, and get ready to play it."""
+        aligned = labels.align("policy", policy, *names_of(self.model))
+        shares = checks.floats("policy", aligned)
+        return self._samplers(shares.tobytes(), shares.shape)
 
-    def gains(self, policy: Floats) -> Floats:
-        """The (1 + m,) long-run averages of `policy`, from the present state."""
-        return self._prepared(policy.tobytes())[0].gains[self.state]
+    def gains(self, sampler: sampling.Sampler) -> Floats:
+        """The (1 + m,) long-run averages of its policy, from the present state."""
+        return markov.averages(self.means, sampler.chain.occupation(self.state))
 
-    def play(self, policy: Floats, steps: int) -> Feedback:
+    def play(self, sampler: sampling.Sampler, steps: int) -> Feedback:
         """Walk on. Without events, each reward or cost is at one end of its scale."""
-        _, sampler = self._prepared(policy.tobytes())
         moves = None
         if self.with_moves or self.with_events:
             moves = np.zeros(self.model.transitions.shape, np.int64)
@@ -54,8 +50,6 @@ class World:
         totals = tops * self._span + counts * self._low
         return self._feedback(counts, totals[0], totals[1:], moves)
 
-    def _prepare(self, entries: bytes) -> tuple[markov.Performance, sampling.Sampler]:
-        transitions = self.model.transitions
-        policy = np.frombuffer(entries).reshape(self.model.rewards.shape)
-        performance = markov.Performance(transitions, self.means, policy)
-        return performance, sampling.Sampler(transitions, policy, performance.chain)
+    def _new_sampler(self, entries: bytes, shape: Any) -> sampling.Sampler:
+        policy = policy_for(self.model, "policy", np.frombuffer(entries).reshape(shape))
+        return sampling.Sampler(self.model.transitions, policy)

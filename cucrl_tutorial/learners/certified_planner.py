@@ -26,10 +26,10 @@ class Search:
         self.plausible, self.baseline = plausible, baseline
         self.fallback = _within_visited(baseline, plausible)
         estimate, visits = plausible.estimate, plausible.counts.sum(axis=1)
-        law = markov.chain(estimate, self.fallback).long_run(visits.argmax())
+        usual = markov.chain(estimate, self.fallback).occupation(visits.argmax())
         # Optimism would draw every plan to places that cannot be reached, or left.
         _, part = connected_components(estimate.any(axis=1), connection="strong")
-        away = part != part[law.argmax()]
+        away = part != part[usual.sum(axis=1).argmax()]
         available = estimate.sum(axis=2) > 0
         allowed = available & ~away[:, None] & ~estimate[:, :, away].any(axis=2)
         dynamics = markov.Dynamics(estimate, available)

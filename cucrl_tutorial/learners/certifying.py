@@ -45,6 +45,6 @@ class CertifyingLearner(Learner):
         """Has a pair under 2 sqrt(n) samples, where the baseline would have made n?"""
         baseline, counts = self.setting.baseline, plausible.counts
         chain = markov.chain(plausible.estimate, baseline, quick=True)
-        law = chain.long_run(counts.sum(axis=1).argmax())
-        expected = self.evidence.counts.sum() * law[:, None] * baseline
+        occupation = chain.occupation(counts.sum(axis=1).argmax())
+        expected = self.evidence.counts.sum() * occupation
         return bool((counts + 1 <= 2 * np.sqrt(expected)).any())

@@ -144,7 +144,7 @@ class OPUCRL(Learner):
         """Play until some pair can expect half as many visits again."""
         counts = self.evidence.counts
         chain = markov.chain(self.planner.dynamics.transitions, plan.policy, quick=True)
-        growth = (chain.laws[0][:, None] * plan.policy / np.maximum(counts, 1)).max()
+        growth = (chain.occupation() / np.maximum(counts, 1)).max()
         # Round trips pay off only if they have time to get there and back.
         wanted = max(0.5 / growth, plan.repaired * chain.hitting_time)
         steps = max(self.episode, int(min(wanted, counts.sum() / 10)))

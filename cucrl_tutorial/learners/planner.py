@@ -22,7 +22,7 @@ class Planner:
             dynamics.transitions, baseline, dynamics.available
         )
         self.baseline = baseline
-        self.baseline_occupation = chain.laws[0][:, None] * baseline
+        self.baseline_occupation = chain.occupation()
         self.programs: dict[str, Program] = {}
 
     def program(self, name: str = "robust") -> Program:
@@ -61,5 +61,5 @@ class Planner:
         """
         policy = markov.recover(target, self.baseline)
         chain = markov.chain(self.dynamics.transitions, policy, quick=True)
-        distance = abs(chain.laws[0][:, None] * policy - target).sum() / 2
+        distance = abs(chain.occupation() - target).sum() / 2
         return policy if chain.n_classes == 1 and distance <= TOLERANCE else None

@@ -23,7 +23,7 @@ from cucrl_tutorial import (
     simulate,
     solve,
 )
-from cucrl_tutorial._core import markov, sampling
+from cucrl_tutorial._core import sampling
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 import classics
@@ -168,7 +168,7 @@ def draws(steps=10**9, repeats=200):
             (problem.cmdp.transitions, problem.baseline),
             np.random.default_rng(0),
         )
-        sampler = sampling.Sampler(*given, markov.chain(*given))
+        sampler = sampling.Sampler(*given)
         seconds = np.zeros(2)
         for _ in range(repeats):
             for i, moves in enumerate([None, np.zeros(given[0].shape, np.int64)]):

@@ -94,8 +94,8 @@ class Program:
             part = found.occupation * component[:, None]
             policy = self.dynamics.policy(part, signals[1:])
             chain = markov.chain(self.dynamics.transitions, policy, quick=True)
-            law = chain.long_run(int(part.sum(axis=1).argmax()))
-            real += part.sum() * markov.averages(signals, law[:, None] * policy)
+            occupation = chain.occupation(part.sum(axis=1).argmax())
+            real += part.sum() * markov.averages(signals, occupation)
         within = (real[1:] <= self.limits + TOLERANCE).all()
         if within and abs(real[0] - found.value) <= TOLERANCE:
             return found

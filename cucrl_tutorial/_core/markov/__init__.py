@@ -1,6 +1,6 @@
 """The algebra of Markov chains: what a policy does in the long run, and how soon."""
 
-from .chains import Chain, averages, chain, reachable, recover
+from .chains import Chain, averages, chain, distances, reachable, recover
 from .dynamics import NO_MASS, Dynamics
 from .performance import Performance
 
@@ -11,6 +11,7 @@ __all__ = [
     "Performance",
     "averages",
     "chain",
+    "distances",
     "reachable",
     "recover",
 ]

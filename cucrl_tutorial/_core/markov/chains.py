@@ -7,11 +7,12 @@ well takes a short cut, through one matrix inverse.
 """
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgesv
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..arrays import Booleans, Floats, Integers
 
@@ -20,18 +21,23 @@ _HUGE = 1e100  # a total beyond this is as good as infinite
 
 
 class Chain:
-    """An (S, S) matrix, with its recurrent classes, ordered by their first states.
+    """The (S, S) matrix of an (S, A) policy, and its recurrent classes.
 
-    The *root* of a class is its most visited state. With `quick`, a share of time may
-    be out by about 1e-11, and so a smaller one may be lost.
+    The classes are ordered by their first states. The *root* of one is its most visited
+    state. With `quick`, a share of time may be out by about 1e-11, and so a smaller one
+    may be lost.
     """
 
-    def __init__(self, matrix: Floats, quick: bool = False) -> None:
-        self.matrix, self._quick = matrix, quick
+    def __init__(self, matrix: Floats, policy: Floats, quick: bool) -> None:
+        self.matrix, self.policy, self._quick = matrix, policy, quick
 
     @cached_property
-    def classes(self) -> tuple[Integers, ...]:
-        return _classes(np.packbits(self.matrix > 0).tobytes(), len(self.matrix))
+    def classes(self) -> list[Integers]:
+        links = csr_array(self.matrix > 0)
+        count, label = connected_components(links, connection="strong")
+        source, target = label[np.array(links.nonzero())]
+        closed = np.setdiff1d(np.arange(count), source[source != target])
+        return sorted((np.flatnonzero(label == c) for c in closed), key=min)
 
     @cached_property
     def n_classes(self) -> int:
@@ -42,9 +48,9 @@ class Chain:
     def laws(self) -> Floats:
         """(C, S): the stationary law of each class."""
         if self._quick and self._inverse is not None:
-            law = np.add.reduce(self._inverse, keepdims=True) / len(self.matrix)
+            law = self._inverse.sum(axis=0, keepdims=True) / len(self.matrix)
             law[law < 1e-14] = 0
-            return np.asarray(law)
+            return law
         laws = np.zeros((self.n_classes, len(self.matrix)))
         for law, members in zip(laws, self.classes, strict=True):
             mass = _stationary(self.matrix[members][:, members])
@@ -62,9 +68,9 @@ class Chain:
             ending[members] = np.arange(len(roots)) == c
         return ending
 
-    def long_run(self, start: int) -> Floats:
-        """(S,): the long-run share of time in each state, from `start`."""
-        return self.absorption[start] @ self.laws
+    def occupation(self, start: int = 0) -> Floats:
+        """(S, A) long-run shares of time. With one class, `start` does not matter."""
+        return (self.absorption[start] @ self.laws)[:, None] * self.policy
 
     @cached_property
     def hitting_times(self) -> Floats:
@@ -102,9 +108,8 @@ class Chain:
 
     @cached_property
     def _rooted(self) -> tuple[Integers, Floats, Floats]:
-        others = np.ones(len(self.matrix), dtype=bool)
-        others[self.laws.argmax(axis=1)] = False
-        order = others.argsort(kind="stable")
+        roots = self.laws.argmax(axis=1)
+        order = np.append(roots, np.delete(np.arange(len(self.matrix)), roots))
         matrix = self.matrix[np.ix_(order, order)]
         return order, matrix, _eliminate(matrix, keep=len(self.classes))
 
@@ -124,21 +129,24 @@ def chain(transitions: Floats, policy: Floats, quick: bool = False) -> Chain:
     """The chain M[s, s'] = sum over a of policy[s, a] * transitions[s, a, s']."""
     matrix = (policy[:, None, :] @ transitions)[:, 0]
     if quick and len(matrix) <= _SMALL:
-        return _remembered(matrix.tobytes(), len(matrix))
-    return Chain(matrix, quick)
+        return _remembered(matrix.tobytes(), policy.tobytes(), len(matrix))
+    return Chain(matrix, policy, quick)
 
 
 @lru_cache(maxsize=2)  # a learner checks its plan, and then the run scores it
-def _remembered(entries: bytes, states: int) -> Chain:
-    return Chain(np.frombuffer(entries).reshape(states, states), quick=True)
+def _remembered(matrix: bytes, policy: bytes, states: int) -> Chain:
+    rows = np.frombuffer(matrix).reshape(states, states)
+    return Chain(rows, np.frombuffer(policy).reshape(states, -1), quick=True)
 
 
-def reachable(transitions: Floats, start: int) -> Booleans:
-    """Mark the states that some sequence of actions can reach from `start`."""
-    links = csr_array(transitions.any(axis=1))
-    found = np.zeros(len(transitions), dtype=bool)
-    found[breadth_first_order(links, start, return_predecessors=False)] = True
-    return found
+def distances(links: Any, starts: Any) -> Floats:
+    """(S,): the fewest (S, S) `links` from any of the `starts`, or infinity."""
+    return dijkstra(csr_array(links), indices=starts, unweighted=True, min_only=True)
+
+
+def reachable(transitions: Floats | Booleans, start: Any) -> Booleans:
+    """Mark the states that some actions can reach from `start`, or from several."""
+    return distances(transitions.any(axis=1), start) < np.inf
 
 
 def recover(occupation: Floats, fallback: Floats) -> Floats:
@@ -150,19 +158,6 @@ def recover(occupation: Floats, fallback: Floats) -> Floats:
 def averages(signals: Floats, occupation: Floats) -> Floats:
     """(k,): the average of each (k, S, A) signal under an occupation measure."""
     return signals.reshape(len(signals), occupation.size) @ occupation.ravel()
-
-
-@lru_cache(maxsize=16)  # a run meets the same few patterns of links again and again
-def _classes(pattern: bytes, states: int) -> tuple[Integers, ...]:
-    bits = np.unpackbits(np.frombuffer(pattern, np.uint8), count=states * states)
-    source, target = np.divmod(bits.view(bool).nonzero()[0], states)
-    starts = source.searchsorted(np.arange(states + 1))
-    links = csr_array((np.ones(len(target)), target, starts), (states, states))
-    count, label = connected_components(links, connection="strong")
-    closed = np.ones(count, dtype=bool)
-    closed[label[source[label[source] != label[target]]]] = False
-    found = [np.flatnonzero(label == c) for c in np.flatnonzero(closed)]
-    return tuple(sorted(found, key=lambda members: members[0]))
 
 
 def _eliminate(matrix: Floats, keep: int) -> Floats:

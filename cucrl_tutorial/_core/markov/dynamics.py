@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from ..arrays import Booleans, Floats, Integers
-from .chains import recover
+from .chains import distances, recover
 
 NO_MASS = 1e-9  # a solver's actions in a state with less mass than this are noise
+_IMPATIENCE = 1e-3  # what a step of the way back is charged, on top of its costs
 _DISCOUNT = 1 - 1e-9  # keeps the way back's equations solvable where there is no way
 
 
@@ -46,15 +47,13 @@ class Dynamics:
         # By way of COO, as SciPy 1.13.0 would otherwise not sum repeated places.
         return sparse.coo_array((entries, places), (states + 1, size)).tocsr()
 
-    def links(self, used: Booleans) -> sparse.csr_array:
-        """(S, S): which states the `used` pairs lead to."""
-        return sparse.csr_array(self.transitions.any(axis=1, where=used[..., None]))
-
     def components(self, occupation: Floats, floor: float = NO_MASS) -> list[Booleans]:
         """The linked sets of states with over `floor` of mass, heaviest first."""
         mass = occupation.sum(axis=1)
         inside = np.flatnonzero(mass > floor)
-        links = self.links(occupation > floor / occupation.shape[1])[inside][:, inside]
+        used = occupation > floor / occupation.shape[1]
+        links: Any = self.transitions.any(axis=1, where=used[..., None])
+        links = links[inside][:, inside]
         label = np.full(len(mass), -1)
         label[inside] = connected_components(links, connection="weak")[1]
         order = np.argsort(-np.bincount(label[inside], mass[inside]), kind="stable")
@@ -68,25 +67,25 @@ class Dynamics:
     def way_back(self, goal: Booleans, costs: Floats) -> Floats:
         """Reach `goal` at the least expected total of the (m, S, A) costs.
 
-        Time breaks ties. If the cheapest way would be ten times as slow as the
-        quickest, take the quickest. The policy is uniform where no way leads.
+        Each step is charged a little too, so that a free way cannot take ages. The
+        policy is uniform where no way leads.
         """
         if goal.all():
             return self.uniform
-        backwards, ends = self.links(self.available).T, np.flatnonzero(goal)
-        distance = dijkstra(backwards, indices=ends, unweighted=True, min_only=True)
+        distance = distances(self.transitions.any(axis=1).T, np.flatnonzero(goal))
         lost = np.isinf(distance)
-        distance[lost] = 2 * len(goal)
-        nearest = self._ahead(distance).argmin(axis=1)
-
-        steps = np.ones(self.available.shape)
-        charges = costs.sum(axis=0) + 1e-6
+        charges = costs.sum(axis=0) + _IMPATIENCE
         charges[lost] = 1 + len(costs)
-        quickest = self._policy_iteration(goal, nearest, steps)
-        choice = self._policy_iteration(goal, quickest, charges)
-        patience = np.maximum(10 * self._totals(goal, quickest, steps), 1000)
-        if (self._totals(goal, choice, steps) > patience).any():
-            choice = quickest
+
+        # Policy iteration, starting from the actions that lead nearest to the goal.
+        choice = self._ahead(distance.clip(0, 2 * len(goal))).argmin(axis=1)
+        for _ in range(100):
+            totals = self._totals(goal, choice, charges)
+            q = charges + _DISCOUNT * self._ahead(totals)
+            better = q.min(axis=1) < totals * (1 - 1e-12) - 1e-10
+            if not better.any():
+                break
+            choice = np.where(better, q.argmin(axis=1), choice)
         policy = np.eye(self.available.shape[1])[choice]
         return np.where((goal | lost)[:, None], self.uniform, policy)
 
@@ -101,16 +100,3 @@ class Dynamics:
         going_on = sparse.diags_array(_DISCOUNT * ~goal) @ self.moves[pairs]
         equations = sparse.eye_array(len(goal), format="csr") - going_on
         return spsolve(equations, charges.take(pairs) * ~goal)
-
-    def _policy_iteration(
-        self, goal: Booleans, choice: Integers, charges: Floats
-    ) -> Integers:
-        """Improve `choice`, an action for each state, until `_totals` is least."""
-        for _ in range(100):
-            totals = self._totals(goal, choice, charges)
-            q = charges + _DISCOUNT * self._ahead(totals)
-            better = q.min(axis=1) < totals * (1 - 1e-12) - 1e-10
-            if not better.any():
-                break
-            choice = np.where(better, q.argmin(axis=1), choice)
-        return choice

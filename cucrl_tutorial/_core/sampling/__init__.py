@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..markov import Chain
-from .draws import chunks, pick, spread
+from ..markov import chain
+from .draws import pick, spread
 from .excursions import Excursions, worth_trying
-from .halving import MAX_STATES, Halving
+from .halving import MAX_STATES, Walker
 
 __all__ = ["Sampler", "check_horizon", "pick", "spread"]
 
@@ -27,17 +27,18 @@ def check_horizon(states: int, steps: int) -> None:
 class Sampler:
     """Draws counts for one policy, and keeps what it has worked out between draws.
 
-    Both methods fill a flat table, whose entry i * S + j counts the moves from i to j.
+    Both methods fill a table, whose entry [i, j] counts the moves from i to j.
     Excursions take the bulk of a long walk if they can, and halving takes the rest.
     """
 
-    def __init__(self, transitions: Floats, policy: Floats, chain: Chain) -> None:
-        self.transitions, self.policy, self.chain = transitions, policy, chain
-        self.halving = Halving(chain.matrix)
+    def __init__(self, transitions: Floats, policy: Floats) -> None:
+        self.transitions, self.policy = transitions, policy
+        self.chain = chain(transitions, policy, quick=True)
+        self.walker = Walker(self.chain.matrix)
 
     @cached_property
     def excursions(self) -> Excursions:
-        return Excursions(self.chain)
+        return Excursions(self.chain, self.walker)
 
     def draw(
         self,
@@ -47,27 +48,19 @@ class Sampler:
         moves: Integers | None = None,
     ) -> tuple[Integers, int]:
         """Return the (S, A) counts and the last state. Fill in any `moves` too."""
-        states = len(self.policy)
-        table = np.zeros(states * states, dtype=np.int64)
-        if states == 1:  # a bandit: the pulls are independent
-            table[0] = steps
+        table = np.zeros(self.chain.matrix.shape, dtype=np.int64)
+        if len(table) == 1:  # a bandit: the pulls are independent
+            table += steps
         else:
             if worth_trying(self.chain, steps):
-                walker = self.halving.walker(0)
-                state, steps = self.excursions.advance(table, state, steps, walker, rng)
-            state = self.halving.advance(table, state, steps, rng)
-        return self._actions(table, rng, moves), state
+                state, steps = self.excursions.advance(table, state, steps, rng)
+            state = self.walker.advance(table, state, steps, rng)
 
-    def _actions(
-        self, table: Integers, rng: np.random.Generator, moves: Integers | None
-    ) -> Integers:
-        """A move from i to j used action a with weight policy[i, a] P[i, a, j]."""
+        # A move from i to j used action a with weight policy[i, a] P[i, a, j].
+        i, j = table.nonzero()
+        drawn = spread(rng, table[i, j], self.policy[i] * self.transitions[i, :, j])
         counts = np.zeros(self.policy.shape, dtype=np.int64)
-        for entries in chunks(table, len(self.policy.T)):
-            i, j = np.divmod(entries, len(counts))
-            weights = self.policy[i] * self.transitions[i, :, j]
-            drawn = spread(rng, table[entries], weights)
-            np.add.at(counts, i, drawn)
-            if moves is not None:
-                moves[i, :, j] = drawn
-        return counts
+        np.add.at(counts, i, drawn)
+        if moves is not None:
+            moves[i, :, j] = drawn
+        return counts, state

@@ -12,6 +12,8 @@ overshoots, `_unwind` takes the extra steps back. So k affects speed and never t
 """
 
 import math
+from bisect import bisect_right
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -19,8 +21,8 @@ import numpy as np
 
 from ..arrays import Floats, Integers
 from ..markov import Chain
-from .draws import Walker, pick
-from .halving import MAX_STATES
+from .draws import pick
+from .halving import MAX_STATES, Walker
 
 _ROUND_COST = 150  # costs are in walked steps
 _SMALL_STAGE = 20  # moves
@@ -47,6 +49,7 @@ def _margin(deviation: float) -> float:
     return deviation * math.sqrt(2 * math.log(2 + deviation / 3))
 
 
+@dataclass
 class _Stage:
     """What changes when `state` is watched too.
 
@@ -54,16 +57,12 @@ class _Stage:
     went by way of it with probability chances[i, l].
     """
 
-    def __init__(
-        self,
-        state: int,
-        sources: Integers,
-        targets: Integers,
-        direct: Integers,
-        chances: Floats,
-    ) -> None:
-        self.state, self.sources, self.targets = state, sources, targets
-        self.direct, self.chances = direct, chances
+    state: int
+    sources: Integers
+    targets: Integers
+    direct: Integers
+    chances: Floats
+    odds: float  # of staying at the state, against leaving it
 
     def reroute(self, moves: Integers, rng: np.random.Generator) -> int:
         """Send some of the (S, S) moves through the state, and return how many."""
@@ -72,8 +71,8 @@ class _Stage:
             return 0
         detours = rng.binomial(seen, self.chances)
         moves.put(self.direct, seen - detours)
-        moves[:, self.state][self.sources] = arrivals = np.add.reduce(detours, 1)
-        moves[self.state][self.targets] = np.add.reduce(detours, 0)
+        moves[self.sources, self.state] = arrivals = detours.sum(axis=1)
+        moves[self.state, self.targets] = detours.sum(axis=0)
         return sum(arrivals.tolist())
 
 
@@ -100,20 +99,22 @@ class _SmallStage(_Stage):
 class Excursions:
     """The excursions of a chain that has one recurrent class."""
 
-    def __init__(self, chain: Chain) -> None:
-        law = chain.laws[0]
+    def __init__(self, chain: Chain, walker: Walker) -> None:
+        law, self.walker = chain.laws[0], walker
         self.root = int(law.argmax())
         self.rate = float(law[self.root])  # excursions for each step
         # An excursion's variance over its mean length, by Kac's formulas.
         self.variance = max(2 * float(law @ chain.hitting_times) + 1 - 1 / self.rate, 0)
-        self.stages: list[tuple[_Stage, float]] = []  # each with the odds of staying
-        self.cost = math.inf
-        self._prepare(chain.matrix.copy())
+        self.stages: list[_Stage] = []
+        self.cost = self._prepare(chain.matrix.copy())
 
-    def _prepare(self, matrix: Floats) -> None:
-        """Stop watching the states one by one, and note how to undo each step."""
-        entries, cost, stages, states = 0, _ROUND_COST, [], len(matrix)
-        for j in range(states - 1, -1, -1):
+    def _prepare(self, matrix: Floats) -> float:
+        """Stop watching the states one by one, and note how to undo each step.
+
+        Returns what a round costs.
+        """
+        entries, cost, states = 0, _ROUND_COST, len(matrix)
+        for j in reversed(range(states)):
             if j == self.root:
                 continue
             row, column, staying = matrix[j], matrix[:, j], matrix.item(j, j)
@@ -122,44 +123,40 @@ class Excursions:
             size = len(sources) * len(targets)
             entries += size
             if entries > _MAX_ENTRIES or (len(sources) and not size):
-                return  # too large, or a link has underflowed
+                return math.inf  # too large, or a link has underflowed
             if size:
                 exits = row[targets]
                 leaving = sum(exits.tolist())
-                detour = column[sources][:, None] * (exits / leaving)
-                direct = (sources * states)[:, None] + targets
+                detour = column[sources, None] * (exits / leaving)
+                direct = sources[:, None] * states + targets
                 either = matrix.take(direct) + detour
                 matrix.put(direct, either)
                 kind = _SmallStage if size <= _SMALL_STAGE else _Stage
                 chances = detour / (either + 5e-324)
-                stages.append(
-                    (kind(j, sources, targets, direct, chances), staying / leaving)
+                self.stages.append(
+                    kind(j, sources, targets, direct, chances, staying / leaving)
                 )
                 cost += min(2 + 2 * size, 80 + size // 3)
                 column.fill(0)
             row.fill(0)
-        self.stages, self.cost = stages[::-1], max(cost, 0)
+        return cost
 
     def advance(
-        self,
-        table: Integers,
-        state: int,
-        steps: int,
-        walker: Walker,
-        rng: np.random.Generator,
+        self, table: Integers, state: int, steps: int, rng: np.random.Generator
     ) -> tuple[int, int]:
         """Add most of a walk to `table`. Return the state, and the steps still left."""
         if not self._batch(steps):
             return state, steps
-        most = min(steps, 10 * _PATIENCE * walker.states)
-        state, taken = walker.walk_to(self.root, table, state, most, rng)
-        steps -= taken
-        while state == self.root and (count := self._batch(steps)):
-            moves = self._draw(count, walker.states, rng)
+        while state != self.root and steps:
+            target = bisect_right(self.walker.edges[state], rng.random())
+            table.data[state, target] += 1
+            state, steps = target, steps - 1
+        while count := self._batch(steps):
+            moves = self._draw(count, len(table), rng)
             steps -= int(np.add.reduce(moves, None))
             if steps < 0:
                 state, steps = _unwind(moves, self.root, -steps, rng), 0
-            table += moves.ravel()
+            table += moves
         return state, steps
 
     def _batch(self, steps: int) -> int:
@@ -172,11 +169,12 @@ class Excursions:
     def _draw(self, count: int, states: int, rng: np.random.Generator) -> Integers:
         moves = np.zeros((states, states), dtype=np.int64)
         moves[self.root, self.root] = count
-        for stage, odds in self.stages:
+        for stage in reversed(self.stages):
             arrivals = stage.reroute(moves, rng)
-            if arrivals and odds:
+            if arrivals and stage.odds:
                 # A negative binomial draw: how often the arrivals linger.
-                moves[stage.state, stage.state] = rng.poisson(rng.gamma(arrivals, odds))
+                lingering = rng.poisson(rng.gamma(arrivals, stage.odds))
+                moves[stage.state, stage.state] = lingering
         return moves
 
 

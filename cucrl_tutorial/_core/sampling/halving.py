@@ -1,74 +1,69 @@
-"""Count the moves of an n-step walk by halving blocks. This suits every chain.
+"""Count the moves of an n-step walk by halving. This suits every chain.
 
-Let M be the state-to-state matrix. First walk in blocks of 2^L steps, each drawn from
-M^(2^L), and keep only a table of how many blocks ran from i to j. Then halve all blocks
-at once. Given its ends, a block's midpoint is k with weight Q[i, k] Q[k, j], where Q is
-the power for half its length, so one multinomial draw serves a table entry. Each binary
-digit of n below L adds one more block on the way down.
-
-L = 0 is a plain walk. Each further level halves the walk and costs up to S³.
+Let M be the state-to-state matrix. To walk n steps of M, walk n / 2 steps of M², and
+keep only a table of how many of them ran from i to j. Given its ends, a double step's
+midpoint is k with weight M[i, k] M[k, j], so one multinomial draw halves all those of a
+table entry. The walk of M² is made in the same way, until it is short enough to take.
 """
+
+from bisect import bisect_right
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .draws import Walker, chunks, pick, spread
+from .draws import spread
 
-MAX_STATES = 1000  # above this, a single level takes minutes
-
-# The cost of one level, fixed and for each of its S³ weights, in walked steps.
-_LEVEL_COST, _WEIGHT_COST = 700, 0.5
+MAX_STATES = 1000  # above this, halving just once takes minutes
+_CHUNK = 2**18  # the most entries in a temporary array
 
 
-def _depth(states: int, steps: int) -> int:
-    """Add levels while the walking that one saves is worth more than it costs."""
-    if states > MAX_STATES:
-        return 0
-    return int(steps / (2 * (_LEVEL_COST + _WEIGHT_COST * states**3))).bit_length()
+def _worth_halving(states: int, steps: int) -> bool:
+    """It saves half the steps, and costs as much as 700 + S³ / 2 of them."""
+    return states <= MAX_STATES and steps >= 1400 + states**3
 
 
-class Halving:
-    """One chain's powers M, M², M⁴, …, worked out as they are needed."""
+class Walker:
+    """Walks one (S, S) matrix, and adds its moves to an (S, S) table."""
 
     def __init__(self, matrix: Floats) -> None:
-        self.powers = [matrix]
-        self._walkers: dict[int, Walker] = {}
+        self.matrix = matrix
 
-    def walker(self, level: int) -> Walker:
-        """Walks in blocks of 2^level steps."""
-        while len(self.powers) <= level:
-            square = self.powers[-1] @ self.powers[-1]
-            self.powers.append(square / square.sum(axis=1, keepdims=True))
-        if level not in self._walkers:
-            self._walkers[level] = Walker(self.powers[level])
-        return self._walkers[level]
+    @cached_property
+    def edges(self) -> Any:
+        """For each state, where the move to each other state ends on [0, 1]."""
+        cumulative = self.matrix.cumsum(axis=1)
+        cumulative /= cumulative[:, -1:]
+        if cumulative.size <= _CHUNK:
+            return cumulative.tolist()  # lists are the faster, and views the smaller
+        return [row.data for row in cumulative]
+
+    @cached_property
+    def _doubled(self) -> "Walker":
+        square = self.matrix @ self.matrix
+        return Walker(square / square.sum(axis=1, keepdims=True))
 
     def advance(
         self, table: Integers, state: int, steps: int, rng: np.random.Generator
     ) -> int:
         """Add the moves of `steps` steps to `table`, and return the last state."""
-        states = len(self.powers[0])
-        depth = _depth(states, steps)
-        blocks = np.zeros_like(table) if depth else table
-        state = self.walker(depth).walk(blocks, state, steps >> depth, rng)
-        for level in reversed(range(depth)):
-            blocks = _halve(blocks, self.powers[level], rng)
-            if steps >> level & 1:
-                end = pick(self.powers[level][state], rng.random())
-                blocks[state * states + end] += 1
-                state = end
-        if depth:
-            table += blocks
+        if _worth_halving(len(table), steps):
+            doubles = np.zeros_like(table)
+            state = self._doubled.advance(doubles, state, steps // 2, rng)
+            for start in np.flatnonzero(doubles.any(axis=1)):
+                ends = np.flatnonzero(doubles[start])
+                weights = self.matrix[start] * self.matrix.T[ends]
+                midpoints = spread(rng, doubles[start, ends], weights)
+                table[start] += midpoints.sum(axis=0)
+                table[:, ends] += midpoints.T
+            steps %= 2
+
+        for done in range(0, steps, _CHUNK):
+            edges, path = self.edges, [state]
+            for uniform in rng.random(min(_CHUNK, steps - done)).data:
+                state = bisect_right(edges[state], uniform)
+                path.append(state)
+            visited = np.fromiter(path, np.intp, len(path))
+            np.add.at(table.ravel(), visited[:-1] * len(table) + visited[1:], 1)
         return state
-
-
-def _halve(blocks: Integers, power: Floats, rng: np.random.Generator) -> Integers:
-    """Split every block in two, where `power` is the matrix of one half."""
-    states = len(power)
-    halves, k = np.zeros_like(blocks), np.arange(states)
-    for entries in chunks(blocks, states):
-        i, j = np.divmod(entries, states)
-        drawn = spread(rng, blocks[entries], power[i] * power.T[j]).ravel()
-        np.add.at(halves, (i[:, None] * states + k).ravel(), drawn)
-        np.add.at(halves, (k * states + j[:, None]).ravel(), drawn)
-    return halves
