@@ -13,9 +13,9 @@ from ._core.input import checks
 from ._core.input.outline import Outline
 from ._core.lp import solvers, unichain
 from ._core.lp.program import Program
-from ._core.markov import Dynamics, Performance
+from ._core.markov import Performance
 from .model import CMDP, policy_for
-from .planning import InfeasibleError, common_pairs
+from .planning import InfeasibleError, common_pairs, scaled_lp
 
 __all__ = ["safe_baseline", "suggest_h"]
 
@@ -56,17 +56,16 @@ def safe_baseline(
     outline = Outline(
         transitions, budgets, cost_bounds, available=available, cost_scales=cost_scales
     )
-    dynamics, units = Dynamics(outline.transitions, outline.available), outline.units
     bounds = outline.cost_bounds(cost_bounds)
-    units.warn_of_idle_budgets()
+    outline.units.warn_of_idle_budgets()
     if not 0 <= checks.number("keep_slack", keep_slack) < 1:
         raise ValueError(f"keep_slack is {keep_slack}, but must lie in [0, 1).")
-    means = np.concatenate([np.zeros((1, *bounds.shape[1:])), bounds])
-    units = units.fitted(means[:, dynamics.available])
-    program = Program("highs", dynamics, units.limits, common_pairs(dynamics))
+    means = np.insert(bounds, 0, 0, axis=0)  # with rewards of 0
+    program, signals, units = scaled_lp(
+        outline, outline.units, means, common_pairs(outline)
+    )
     if not len(bounds):
-        return dynamics.uniform
-    signals = units.inward(means) * dynamics.available
+        return program.dynamics.uniform
     signals[0] = -signals[1:].mean(axis=0)  # to be cautious is to spend little
 
     cheapest = program.closest(signals[1:])

@@ -15,11 +15,9 @@ from numpy.typing import ArrayLike
 from ._core import markov
 from ._core.arrays import Floats
 from ._core.input import checks
-from ._core.lp.program import Program
-from ._core.markov import Dynamics
 from .baselines import baseline_chain, visit_span
 from .model import CMDP, policy_for, signals_of, units_of
-from .planning import optimum
+from .planning import best_occupation
 
 __all__ = [
     "least_occupation",
@@ -221,9 +219,8 @@ def theorem2_bound(
             f"h is {h:,}, but the theorem needs h > B / ρ = {span / rho:,.10g}. "
             "suggest_h(model, baseline, ignore=0) gives such an h."
         )
-    dynamics = Dynamics(model.transitions, model.available)
-    program = Program("highs", dynamics, units.limits, model.available)
-    alpha = max(optimum(program, signals, units).value - averages[0], 0)
+    best = best_occupation(model, model.available)
+    alpha = max(np.vdot(signals[0], best) - averages[0], 0)
     slack = slacks.min(initial=math.inf)
 
     steps = h * episodes * (episodes + 1) // 2

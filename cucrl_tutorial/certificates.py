@@ -124,22 +124,18 @@ def worst_gains(policy: Floats, plausible: UncertaintySet) -> tuple[Floats, Floa
     Each g is (15.2) over the states in `plausible.reach(policy)`, on the scale [0, 1].
     """
     reach = plausible.reach(policy)
-    gains, spans = np.full((2, len(plausible.signals) - 1), np.inf)
+    gains, spans = np.zeros((2, len(plausible.signals) - 1))
     for i in range(len(gains)):
-        for gaps, bias in _policy_iteration(policy, plausible, i):
-            rounding = 4 * np.finfo(float).eps * len(gaps) * abs(bias[reach]).max()
-            gain = gaps[reach].max() + rounding
-            if gain < gains[i]:
-                gains[i], spans[i] = gain, np.ptp(bias[reach])
+        gains[i], spans[i] = min(_policy_iteration(policy, plausible, i, reach))
     return gains, spans
 
 
 def _policy_iteration(
-    policy: Floats, plausible: UncertaintySet, i: int
-) -> Iterator[tuple[Floats, Floats]]:
+    policy: Floats, plausible: UncertaintySet, i: int, reach: Booleans
+) -> Iterator[tuple[float, float]]:
     """The adversary answers v with its worst model, whose bias is the next v.
 
-    Yields each state's gap, which is the bracket of (15.2), and the v, from v = 0 on.
+    Yields g and the span of v, from v = 0 on. A state's gap is the bracket of (15.2).
     """
     anchor, bias = plausible.seen.argmax(), np.zeros(len(policy))
     for _ in range(_ROUNDS):
@@ -148,7 +144,8 @@ def _policy_iteration(
         chain = (policy[:, None] @ worst_transitions)[:, 0]
         ahead = chain @ bias
         gaps = step_cost + ahead - bias
-        yield gaps, bias
+        rounding = 4 * np.finfo(float).eps * len(gaps) * abs(bias[reach]).max()
+        yield gaps[reach].max() + rounding, np.ptp(bias[reach])
         if np.ptp(gaps - _LEAK * ahead) < 1e-7:
             break
         # Solve g + v = cost + chain v. As v is 0 at the anchor, g takes its column.

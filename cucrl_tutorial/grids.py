@@ -123,12 +123,12 @@ def _states(layout: maps.Map, origin: _Cell) -> tuple[_Cell, ...]:
     for cell in layout.find("D"):
         if cell in unseen:
             raise ValueError(
-                f"{layout.source}, {layout.place(cell)}: this destination cannot be "
+                f"{layout.source}, {layout.places[cell]}: this destination cannot be "
                 "reached from the origin. Walls or other destinations block every path."
             )
     if unseen:
         checks.warn(
-            f"{layout.source}, {layout.place(min(unseen))}: this cell cannot be "
+            f"{layout.source}, {layout.places[min(unseen)]}: this cell cannot be "
             f"reached from the origin. All {len(unseen):,} such cell(s) are left out "
             "of the model. Open a path to them, or mark them #."
         )

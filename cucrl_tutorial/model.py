@@ -77,7 +77,6 @@ class CMDP:
         reward_scale: ArrayLike | None = None,
         cost_scales: ArrayLike | None = None,
     ) -> None:
-        available, cost_scales = _given(available, True), _given(cost_scales, (0, 1))
         outline = Outline(
             transitions,
             budgets,
@@ -85,40 +84,26 @@ class CMDP:
             costs,
             state_names=state_names,
             action_names=action_names,
-            available=available,
+            available=_given(available, True),
             reward_scale=reward_scale,
-            cost_scales=cost_scales,
+            cost_scales=_given(cost_scales, (0, 1)),
         )
         kernel, used, units = outline.transitions, outline.available, outline.units
-        rewards, costs = (
-            outline.align("rewards", rewards),
-            outline.align("costs", costs),
-        )
-        scales = units.scales[1:]
-        if available is None:
-            used = np.broadcast_to(True, used.shape)
-        if cost_scales is None:
-            scales = np.broadcast_to([0.0, 1.0], scales.shape)
-        arrays: dict[str, Any] = {
-            "transitions": kernel,
-            "rewards": tables.rewards(rewards, kernel, used, units),
-            "costs": tables.costs("costs", costs, kernel, used, units),
-            "budgets": units.budgets,
-            "available": used,
-            "cost_scales": scales,
-        }
-        units.warn_of_idle_budgets()
-        for values in arrays.values():
-            values.setflags(write=False)
+        rewards = outline.align("rewards", rewards)
+        costs = outline.align("costs", costs)
+        states = outline.names[0]
         vars(self).update(
-            arrays,
-            initial_state=labels.position(
-                "initial_state", initial_state, outline.names[0]
-            ),
-            state_names=outline.names[0],
-            action_names=outline.names[1],
-            reward_scale=tuple(units.scales[0].tolist()),
+            outline.options,
+            transitions=kernel,
+            rewards=tables.rewards(rewards, kernel, used, units),
+            costs=tables.costs("costs", costs, kernel, used, units),
+            budgets=units.budgets,
+            initial_state=labels.position("initial_state", initial_state, states),
         )
+        units.warn_of_idle_budgets()
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
 
     @property
     def n_states(self) -> int:
@@ -132,8 +117,7 @@ class CMDP:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, since a pickled array comes back writable.
-        plain = {k: v for k, v in vars(self).items() if k not in _OPTIONS}
-        return partial(type(self), **plain, **options_of(self)), ()
+        return partial(type(self), **vars(self)), ()
 
     def __repr__(self) -> str:
         return summary(
@@ -156,11 +140,10 @@ _OPTIONS: dict[str, Any] = {
 def _given(value: Any, default: Any) -> Any:
     """Drop a default that `replace` passes back, since the sizes may have changed.
 
-    Defaults are stored as broadcast arrays, which tells them from the user's own.
+    It comes back read-only, which tells it from an array of the user's own.
     """
-    if isinstance(value, np.ndarray) and value.ndim == 2 and not value.strides[0]:
-        return None if (value == np.resize(default, value.shape)).all() else value
-    return value
+    passed_back = isinstance(value, np.ndarray) and not value.flags.writeable
+    return None if passed_back and np.array_equiv(value, default) else value
 
 
 def options_of(model: CMDP) -> dict[str, Any]:

@@ -10,6 +10,7 @@ The robust LP is the same with a bonus added to r and to each c_i.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,12 +117,9 @@ def _bonus(name: str, value: ArrayLike, model: CMDP, shape: tuple[int, ...]) -> 
 def _solve(
     model: CMDP, units: Units, means: Floats, solver: str, unichain: bool
 ) -> Solution:
-    dynamics = Dynamics(model.transitions, model.available)
-    units = units.fitted(means[:, model.available])
-    signals = units.inward(means) * model.available
     unichain = checks.flag("unichain", unichain)
-    allowed = common_pairs(dynamics) if unichain else model.available
-    program = Program(solver, dynamics, units.limits, allowed)
+    allowed = common_pairs(model) if unichain else model.available
+    program, signals, units = scaled_lp(model, units, means, allowed, solver)
     found = optimum(program, signals, units, verify=not unichain)
     if unichain:
         best = one_class.best(program, signals, found)
@@ -204,16 +202,31 @@ def _starts(attained: Booleans) -> str:
     return f"only the states {states[:10].tolist()}{more}"
 
 
-def common_pairs(dynamics: Dynamics) -> Booleans:
+def scaled_lp(
+    model: Any, units: Units, means: Floats, allowed: Booleans, solver: str = "highs"
+) -> tuple[Program, Floats, Units]:
+    """The LP of a model, its (1 + m, S, A) `means` on [0, 1], and the scales used."""
+    units = units.fitted(means[:, model.available])
+    dynamics = Dynamics(model.transitions, model.available)
+    program = Program(solver, dynamics, units.limits, allowed)
+    return program, units.inward(means) * model.available, units
+
+
+def best_occupation(model: CMDP, allowed: Booleans) -> Floats:
+    """The optimal (S, A) measure on the `allowed` pairs, with no policy or warning."""
+    lp = scaled_lp(model, units_of(model), signals_of(model), allowed)
+    return optimum(*lp).occupation
+
+
+def common_pairs(model: Any) -> Booleans:
     """The (S, A) pairs of the states that can be reached from everywhere."""
-    classes = markov.chain(dynamics.transitions, dynamics.uniform).classes
+    classes = markov.chain(model.transitions, model.available).classes
     if len(classes) > 1:
         raise InfeasibleError(
             f"No policy has one recurrent class: no actions lead from state "
             f"{classes[0][0]} to state {classes[1][0]}, or back. Model them apart."
         )
-    inside = np.isin(np.arange(len(dynamics.available)), classes[0])
-    return dynamics.available & inside[:, None]
+    return model.available & markov.reachable(model.transitions, classes[0])[:, None]
 
 
 def optimum(

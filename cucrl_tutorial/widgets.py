@@ -19,7 +19,7 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from ._core.input import checks
-from .plots.frames import Frame, capture, figure_html, frame_alt, slider_html
+from .plots.frames import capture, figure_html, image_html, slider_html
 
 __all__ = ["claim", "show", "slider"]
 
@@ -35,9 +35,7 @@ def claim(sentence: str) -> Iterator[None]:
     notebook tests set, the error is raised instead.
     """
     checks.text(sentence=sentence)
-    mode = os.environ.get("CUCRL_CHECKS") or "gentle"
-    if mode not in ("gentle", "strict"):
-        raise ValueError(f"CUCRL_CHECKS must be 'gentle' or 'strict', not {mode!r}.")
+    mode = _mode("CUCRL_CHECKS", "gentle", "strict")
     try:
         yield
     except Exception as error:
@@ -73,12 +71,10 @@ def show(caption: str, *, alt: str, figure: Figure | None = None) -> None:
             f"figure must be a matplotlib Figure, not {type(figure).__name__}. "
             "For axes, pass ax.figure."
         )
-    frame = capture(figure, trim=True)
+    png = capture(figure, trim=True)
     plt.close(figure)
-    html = figure_html(frame, caption, alt)
-    display(
-        {"text/html": html, "image/png": frame.png, "text/plain": caption}, raw=True
-    )
+    html = figure_html(image_html(png, alt), caption)
+    display({"text/html": html, "image/png": png, "text/plain": caption}, raw=True)
 
 
 def slider(
@@ -106,43 +102,46 @@ def slider(
         The value shown at first. By default, the first one.
     """
     checks.text(label=label, caption=caption, alt=alt)
-    mode = os.environ.get("CUCRL_SLIDERS") or "live"
-    if mode not in ("live", "frames"):
-        raise ValueError(f"CUCRL_SLIDERS must be 'live' or 'frames', not {mode!r}.")
+    mode = _mode("CUCRL_SLIDERS", "live", "frames")
     options = list(values)
     if len(options) < 2:
         raise ValueError(f"A slider needs two or more values, but got {len(options)}.")
     texts = _format_all(options)
     first = 0 if start is None else _position(start, options, texts)
 
-    def frame(index: int) -> Frame:
+    def frame(index: int) -> str:
+        text = texts[index]
         try:
-            return _draw_frame(draw, options[index])
+            png = _draw_frame(draw, options[index])
         except Exception as error:
-            error.add_note(f"While drawing the frame for {label} = {texts[index]}.")
+            error.add_note(f"While drawing the frame for {label} = {text}.")
             raise
+        hidden = " hidden" if mode == "frames" and index != first else ""
+        attributes = f' data-value="{escape(text)}"{hidden}'
+        return image_html(png, f"{alt} ({label}: {text})", attributes)
 
     if mode == "live":
-        display(_live_slider(frame, texts, first, label, caption, alt))
+        display(_live_slider(frame, texts, first, label, caption))
     else:
-        frames = [frame(index) for index in range(len(options))]
-        html = slider_html(frames, texts, first, label, caption, alt)
+        frames = "".join(map(frame, range(len(options))))
+        html = slider_html(frames, texts, first, label, caption)
         display({"text/html": html, "text/plain": caption}, raw=True)
 
 
+def _mode(variable: str, *modes: str) -> str:
+    """What an environment variable says, or else the first of the `modes`."""
+    return checks.choice(variable, os.environ.get(variable) or modes[0], modes)
+
+
 def _live_slider(
-    frame: Callable[[int], Frame],
+    frame: Callable[[int], str],
     texts: Sequence[str],
     first: int,
     label: str,
     caption: str,
-    alt: str,
 ) -> ipywidgets.VBox:
-    def html(index: int) -> str:
-        return figure_html(frame(index), caption, frame_alt(alt, label, texts[index]))
-
     # An Output widget would swallow exceptions. This way the first one fails the cell.
-    picture = ipywidgets.HTML(html(first))
+    picture = ipywidgets.HTML(figure_html(frame(first), caption))
     control = ipywidgets.SelectionSlider(
         options=texts,
         index=first,
@@ -154,7 +153,7 @@ def _live_slider(
 
     def redraw(change: dict[str, Any]) -> None:
         try:
-            picture.value = html(change["new"])
+            picture.value = figure_html(frame(control.index), caption)
         except Exception as error:
             # JupyterLab sends a callback's traceback to its log, where few look.
             message = f"{label} = {control.value}: {type(error).__name__}: {error}"
@@ -165,7 +164,7 @@ def _live_slider(
     return ipywidgets.VBox([control, picture])
 
 
-def _draw_frame(draw: Callable[[_Value], object], value: _Value) -> Frame:
+def _draw_frame(draw: Callable[[_Value], object], value: _Value) -> bytes:
     before = set(plt.get_fignums())
     try:
         with plt.ioff():

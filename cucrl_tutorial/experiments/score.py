@@ -6,10 +6,9 @@ import numpy as np
 
 from .._core import markov
 from .._core.arrays import TOLERANCE, Floats
-from .._core.lp.program import Program
-from ..model import CMDP, fitted_units, signals_of
+from ..model import CMDP, fitted_units
 from ..observations import Feedback
-from ..planning import optimum
+from ..planning import best_occupation
 from . import alarms
 from .run import Run
 
@@ -18,14 +17,10 @@ class Score:
     """Running totals in the user's units, and a row for each episode that has ended."""
 
     def __init__(self, model: CMDP) -> None:
-        self.model, units = model, fitted_units(model)
+        self.model = model
         near = markov.reachable(model.transitions, model.initial_state)[:, None]
-        dynamics = markov.Dynamics(model.transitions, model.available)
-        program = Program("highs", dynamics, units.limits, model.available & near)
-        signals = units.inward(signals_of(model)) * model.available
-        self.best = optimum(program, signals, units)
-        self.optimum = float(units.low[0] + units.span[0] * self.best.value)
-        self.ceilings = model.budgets + TOLERANCE * units.span[1:]
+        self.best = best_occupation(model, model.available & near)
+        self.optimum = float(np.vdot(model.rewards, self.best))
 
         self.steps = 0
         self.phases: list[tuple[Any, ...]] = []
@@ -51,6 +46,7 @@ class Score:
         starts = np.append(0, ends[:-1] + 1)
         lengths = counts.sum(axis=(1, 2))
         steps = lengths.cumsum()[ends]
+        ceilings = self.model.budgets + TOLERANCE * fitted_units(self.model).span[1:]
         run = Run(
             steps=steps,
             pseudo_regret=np.cumsum(lengths * (self.optimum - gains[:, 0]))[ends],
@@ -65,14 +61,14 @@ class Score:
             episode_counts=np.add.reduceat(counts, starts),
             counts=counts.sum(axis=0),
             optimum=self.optimum,
-            safe=bool((gains[:, 1:] <= self.ceilings).all()),
+            safe=bool((gains[:, 1:] <= ceilings).all()),
         )
         if run.safe:
             alarms.warn_of_overspending(self.model, counts, states)
         if stall_advice:
             # No advice can reopen a door that has shut behind the learner.
             near = markov.reachable(self.model.transitions, states[-1])[:, None]
-            best = self.best.occupation * near
+            best = self.best * near
             alarms.warn_of_stalling(self.model, run, best, stall_advice)
         return run
 

@@ -6,16 +6,15 @@ The pickled state holds any attributes of a subclass, "_format", and "_data":
     random      the state of the NumPy bit generator
     seen        "counts", "totals" (rewards, then costs, in the user's units), "moves",
                 and "events" if any are counted
-    timetable   the `_PLACE` numbers, and "plan" and "finished_plan", each a dict of
-                "policy", "feasible" and "repaired"
+    timetable   the fields of the `Timetable`, with each `Plan` as a dict of its own
     bases       HiGHS's last basis for each LP, so that ties break as they would have
 
 An `EventLearner`'s arguments hold its `EventMDP`: tables and `Labels`, and no function.
 To change what any of these means, raise `FORMAT` and convert older data in `restore`.
 """
 
-import copy
 import warnings
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,6 @@ from ..observations import Plan
 
 FORMAT = 2
 _PARTS = "setting", "evidence", "timetable", "planner"
-_PLACE = "steps", "episode", "episode_start", "phase_end", "exploring", "notes"
-_PLANS, _PLAN = ("plan", "finished_plan"), ("policy", "feasible", "repaired")
 _SEEN = "counts", "totals", "moves", "events"
 
 
@@ -34,18 +31,14 @@ class Format1:
 
 
 def save(learner: Any) -> dict[str, Any]:
-    setting, timetable = learner.setting, learner.timetable
+    setting, seen = learner.setting, learner.evidence
     arguments = {
         "budgets": setting.units.budgets,
         "baseline": setting.baseline,
         "delta": setting.delta,
         "solver": setting.solver,
-        "state_names": learner.evidence.names[0],
-        "action_names": learner.evidence.names[1],
-        "available": learner.evidence.available,
-        "reward_scale": setting.units.scales[0],
-        "cost_scales": setting.units.scales[1:],
         "cost_bounds": setting.cost_bounds,
+        **setting.outline.options,
         **setting.options,
     }
     bases = {}
@@ -53,12 +46,11 @@ def save(learner: Any) -> dict[str, Any]:
     if planner:
         arguments["transitions"] = planner.dynamics.transitions
         bases = {name: each.highs.basis for name, each in planner.programs.items()}
-    plans = {name: _fields(getattr(timetable, name), _PLAN) for name in _PLANS}
     data = {
         "arguments": arguments,
         "random": setting.rng.bit_generator.state,
-        "seen": _fields(learner.evidence, _SEEN),
-        "timetable": _fields(timetable, _PLACE) | plans,
+        "seen": {name: getattr(seen, name) for name in _SEEN},
+        "timetable": asdict(learner.timetable),
         "bases": bases,
     }
     added = {name: value for name, value in vars(learner).items() if name not in _PARTS}
@@ -83,19 +75,16 @@ def restore(learner: Any, state: dict[str, Any]) -> None:
         next(ours).__init__(
             learner, seed=np.random.Generator(bits), **data["arguments"]
         )
-    seen, timetable = copy.deepcopy((data["seen"], data["timetable"]))
-    vars(learner.evidence).update(seen)
-    vars(learner.timetable).update(
-        timetable, **{k: Plan(**timetable[k]) for k in _PLANS}
-    )
+    vars(learner.evidence).update(data["seen"])
+    vars(learner.timetable).update(data["timetable"])
+    for name in "plan", "finished_plan":
+        plan = data["timetable"][name]
+        plan = Plan(plan["policy"], plan["feasible"], plan["repaired"])
+        setattr(learner.timetable, name, plan)
     for name, basis in data["bases"].items():
         if basis is not None:
             learner.planner.program(name).highs.basis = basis
     vars(learner).update(added)
-
-
-def _fields(owner: object, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(owner, name) for name in names}
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -108,15 +97,14 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     arguments |= take("repair", "warm_up")
     old = take("baseline", "program", "rng", "plan", "last_episode_plan")
     take("home", "baseline_occupation")  # these follow from the arguments
+    timetable = take("steps", "episode", "episode_start", "phase_end", "exploring")
+    timetable["plan"] = vars(old["plan"])
+    timetable["finished_plan"] = vars(old["last_episode_plan"])
     solver = "cbc" if type(old["program"]).__name__ == "CbcProgram" else "highs"
     return {
         "arguments": arguments | {"baseline": old["baseline"].policy, "solver": solver},
         "random": old["rng"].bit_generator.state,
         "seen": take("counts", "totals"),
-        "timetable": take("steps", "episode", "episode_start", "phase_end", "exploring")
-        | {
-            "plan": _fields(old["plan"], _PLAN),
-            "finished_plan": _fields(old["last_episode_plan"], _PLAN),
-        },
+        "timetable": timetable,
         "bases": {"robust": getattr(old["program"], "_basis", None)},
     }

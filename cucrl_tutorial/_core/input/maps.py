@@ -1,6 +1,5 @@
 """Read a grid map as people type and save it. `grids.grid_world` defines the format."""
 
-import codecs
 import errno
 import os
 import re
@@ -11,12 +10,7 @@ from itertools import pairwise
 
 _SYMBOLS = frozenset("OoDdXx#.123456789")
 _MAX_LENGTH = 1_000_000  # characters of text, or bytes of a file
-_MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = "utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"
 _HINTS = {
     "0": "Write the letter O for the origin, . for a free cell or X for a cost of 1.",
     "…": "An editor may have joined three dots into one character.",
@@ -26,25 +20,15 @@ _KEY = "Use O (origin), D (destination), # (wall), . (free), 1 to 9 or X (costs)
 
 @dataclass(frozen=True)
 class Map:
-    """Rows of upper-case symbols, and where in the text each one stood."""
+    """Rows of upper-case symbols, and where in the text each (row, column) stood."""
 
     source: str
     rows: tuple[str, ...]
-    lines: tuple[int, ...]
-    columns: tuple[tuple[int, ...], ...]
+    places: dict[tuple[int, int], str]
 
     def find(self, symbols: str) -> list[tuple[int, int]]:
         """The (row, column) of each cell that holds one of `symbols`."""
-        return [
-            (i, j)
-            for i, row in enumerate(self.rows)
-            for j, symbol in enumerate(row)
-            if symbol in symbols
-        ]
-
-    def place(self, cell: tuple[int, int]) -> str:
-        i, j = cell
-        return _place(self.lines[i], self.columns[i][j])
+        return [(i, j) for i, j in self.places if self.rows[i][j] in symbols]
 
 
 def read(map: object) -> Map:
@@ -64,14 +48,15 @@ def read(map: object) -> Map:
     for symbol, name in ("O", "origin"), ("D", "destination"):
         if not found.find(symbol):
             raise ValueError(
-                f"{source} has no {name} between {found.place((0, 0))} and "
-                f"{found.place((-1, -1))}. Mark a cell with the letter {symbol}."
+                f"{source} has no {name} between {found.places[0, 0]} and "
+                f"{found.places[max(found.places)]}. "
+                f"Mark a cell with the letter {symbol}."
             )
     first, *others = found.find("O")
     if others:
         raise ValueError(
-            f"{source}, {found.place(others[0])}: a second origin. The first is at "
-            f"{found.place(first)}, and a map has exactly one."
+            f"{source}, {found.places[others[0]]}: a second origin. The first is at "
+            f"{found.places[first]}, and a map has exactly one."
         )
     return found
 
@@ -112,12 +97,7 @@ def _load(path: str) -> str:
     except FileNotFoundError:
         raise FileNotFoundError(errno.ENOENT, "There is no map file", path) from None
     _check_length(path, len(data))
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None:
-        # A map is nearly all ASCII, so UTF-16 shows as a zero in every second byte.
-        odd, even = data[1::2].count(0), data[::2].count(0)
-        wide = "utf-16-le" if odd > even else "utf-16-be"
-        encoding = wide if abs(odd - even) > len(data) / 4 else "utf-8"
+    encoding = max(_ENCODINGS, key=lambda name: _fit(data.decode(name, "replace")))
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -127,6 +107,11 @@ def _load(path: str) -> str:
             f"{data[error.start]:#04x} is not {encoding.upper()} text. Save the map "
             "as plain text in UTF-8."
         ) from None
+
+
+def _fit(text: str) -> int:
+    """The wrong encoding turns a map's symbols into others, or leaves zeros between."""
+    return sum(map(text.count, _SYMBOLS)) - text.count("\0")
 
 
 def _lines(text: str) -> list[str]:
@@ -153,37 +138,37 @@ def _without_commas(source: str, lines: list[str]) -> list[str]:
 
 
 def _parse(source: str, text: str) -> Map:
-    rows: list[str] = []
-    lines: list[int] = []
-    columns: list[tuple[int, ...]] = []
-    from_spreadsheet = "," in text or ";" in text  # some leave a blank after each row
-    for number, line in enumerate(_without_commas(source, _lines(text)), start=1):
-        places = _cells(source, number, line)
-        if not places:
-            continue
-        if lines and number > lines[-1] + 1 and not from_spreadsheet:
-            raise ValueError(
-                f"{source}, {_place(lines[-1] + 1, 1)}: a blank line inside the map. "
-                "Remove it, or write . for each free cell."
-            )
-        rows.append("".join(line[place - 1] for place in places).upper())
-        lines.append(number)
-        columns.append(places)
-    if not rows:
+    lines = _without_commas(source, _lines(text))
+    columns = {}  # by the number of each line that has cells
+    for number, line in enumerate(lines, start=1):
+        if cells := _cells(source, number, line):
+            columns[number] = cells
+    if not columns:
         raise ValueError(f"{source} is empty. The smallest map is OD.")
 
-    # Blame the odd row out, even when it is the first.
-    widths = [len(row) for row in rows]
-    width = statistics.mode(widths)
-    for number, places in zip(lines, columns, strict=True):
-        if len(places) != width:
-            column = places[width] if len(places) > width else places[-1] + 1
+    from_spreadsheet = "," in text or ";" in text  # some leave a blank after each row
+    for above, below in pairwise(columns):
+        if below > above + 1 and not from_spreadsheet:
             raise ValueError(
-                f"{source}, {_place(number, column)}: this row has {len(places)} "
-                f"cell(s), but line {lines[widths.index(width)]} has {width}. Rows "
-                "must be equally long, and a space is not a cell."
+                f"{source}, {_place(above + 1, 1)}: a blank line inside the map. "
+                "Remove it, or write . for each free cell."
             )
-    return Map(source, tuple(rows), tuple(lines), tuple(columns))
+
+    # Blame the odd row out, even when it is the first.
+    widths = [len(cells) for cells in columns.values()]
+    width, places = statistics.mode(widths), {}
+    for i, (number, cells) in enumerate(columns.items()):
+        if len(cells) != width:
+            column = cells[width] if len(cells) > width else cells[-1] + 1
+            raise ValueError(
+                f"{source}, {_place(number, column)}: this row has {len(cells)} "
+                f"cell(s), but line {list(columns)[widths.index(width)]} has {width}. "
+                "Rows must be equally long, and a space is not a cell."
+            )
+        for j, column in enumerate(cells):
+            places[i, j] = _place(number, column)
+    rows = ["".join(line.upper().split()) for line in lines if line.strip()]
+    return Map(source, tuple(rows), places)
 
 
 def _cells(source: str, number: int, line: str) -> tuple[int, ...]:

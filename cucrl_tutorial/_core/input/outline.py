@@ -52,6 +52,9 @@ class Outline:
         if source is not None:
             tables.check_laws(self.transitions, self.available)
         self.units = Units(budgets, *scales)
+        reward_scale = tuple(self.units.scales[0].tolist())
+        checked = *self.names, self.available, reward_scale, self.units.scales[1:]
+        self.options: dict[str, Any] = dict(zip(OPTIONS, checked, strict=True))
 
     def align(self, name: str, table: Any) -> Any:
         return labels.align(name, table, *self.names)
@@ -61,12 +64,9 @@ class Outline:
 
     def cost_bounds(self, value: Any) -> Floats:
         """Return (m, S, A) bounds on the mean costs. Infinity or None says nothing."""
-        tops = self.units.high[1:, None, None] * np.ones(self.available.shape)
         if value is None:
-            return tops
-        values = checks.floats("cost_bounds", self.align("cost_bounds", value))
-        if values.shape in (tops.shape, tops.shape[1:] if len(tops) == 1 else None):
-            values = np.where(values == np.inf, tops.reshape(values.shape), values)
+            value = np.full((len(self.units.budgets), *self.available.shape), np.inf)
+        values = self.align("cost_bounds", value)
         return tables.costs("cost_bounds", values, None, self.available, self.units)
 
     def possible(self, value: Any, needed: Booleans) -> Booleans:

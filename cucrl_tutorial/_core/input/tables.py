@@ -111,7 +111,10 @@ def rewards(value: Any, kernel: Floats, used: Booleans, units: Units) -> Floats:
 def costs(
     name: str, value: Any, kernel: Floats | None, used: Booleans, units: Units
 ) -> Floats:
-    """Return (m, S, A) means. With a `kernel`, they may depend on the next state."""
+    """Return (m, S, A) means, which may have been given for each next state.
+
+    With no `kernel` they are upper bounds, and infinity is the top of the scale.
+    """
     values, m = checks.floats(name, _dense(name, value)), len(units.budgets)
     shapes = [used.shape] if kernel is None else [used.shape, kernel.shape]
     stacked = values.shape[1:] in shapes or values.shape == (0,)
@@ -146,6 +149,8 @@ def _means(
     signal: int,
 ) -> Floats:
     low, high = units.scales[signal]
+    if kernel is None:
+        values = np.where(values == np.inf, high, values)
     weights = kernel if values.ndim == 3 else None
     values = np.where(used if weights is None else weights > 0, values, low)
     finite = f"must be a finite number. {_RULE_OUT[:-1]}"

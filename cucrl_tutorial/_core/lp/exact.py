@@ -15,6 +15,7 @@ import numpy as np
 from .. import markov
 from ..arrays import TOLERANCE, Booleans, Floats
 from ..input import checks
+from .solvers import Answer
 
 _PENALTY = 10**20  # the price of overspending
 _ROUNDING = 1e-14  # in a budget, or in the cost of a corner
@@ -31,40 +32,38 @@ class TooLarge(Exception):
 
 def optimise(
     transitions: Floats, allowed: Booleans, signals: Floats, limits: Floats
-) -> tuple[Floats, Floats] | None:
+) -> Answer:
     """Return the (S, A) occupation and (m,) prices, or None if infeasible."""
-    corners, missed = _Corners(transitions, allowed, signals), 0.0
-    while True:
-        occupation, prices, shortfall = _simplex(corners, limits + _ROUNDING + missed)
-        if shortfall > 1e-9:
-            return None
-        if not shortfall:
+    corners = _Corners(transitions, allowed, signals)
+    # A very narrow miss may be rounding in whatever made the budget.
+    for leeway in _ROUNDING, 1e-13, 1e-11, 1e-9:
+        if found := _simplex(corners, limits + leeway):
             break
-        # So narrow a miss may be rounding in whatever made the budget.
-        missed += 2 * shortfall + _ROUNDING
+    else:
+        return None
 
     # Would budgets that differ only by rounding have had another answer?
-    tight, _, shortfall = _simplex(corners, limits - _ROUNDING)
-    if missed > 1e-13:
+    tight = _simplex(corners, limits - _ROUNDING) or found
+    if leeway > 1e-13:
         checks.warn(
             "Double precision cannot decide this LP: the budgets are missed by under "
-            f"{missed:.1g} of their scale, and count as met. Move the budget a little."
+            f"{leeway:g} of their scale, and count as met. Move the budget a little."
         )
-    elif not shortfall and np.vdot(signals[0], occupation - tight) > TOLERANCE:
+    elif np.vdot(signals[0], found[0] - tight[0]) > TOLERANCE:
         checks.warn(
             "Double precision cannot decide this LP: policies whose costs differ by no "
             "more than rounding have different rewards, and a budget lies among them. "
             "Move the budget a little."
         )
-    return occupation, prices
+    return found
 
 
-def _simplex(corners: "_Corners", limits: Floats) -> tuple[Floats, Floats, float]:
-    """The best mixture of corners, the prices, and the weight that is left over.
+def _simplex(corners: "_Corners", limits: Floats) -> Answer:
+    """The best mixture of corners and the prices, or None if none is within `limits`.
 
-    That goes to a make-believe corner, which is 1 under every budget and has a terrible
-    reward. So it is used only if nothing else will do. Each row then reads
-    Σ weight (cost - limit + 1) <= 1, and the last Σ weight <= 1.
+    Any weight that is left over goes to a make-believe corner, which is 1 under every
+    budget and has a terrible reward. So it is used only if nothing else will do. Each
+    row then reads Σ weight (cost - limit + 1) <= 1, and the last Σ weight <= 1.
     """
     rows = len(limits) + 1
     # The inverse of the basis, with the weights to its right and the duals below.
@@ -90,8 +89,9 @@ def _simplex(corners: "_Corners", limits: Floats) -> tuple[Floats, Floats, float
         table[leaving], basis[leaving] = pivot, corner
 
     weights = table[:-1, -1] * list(map(np.any, basis))
-    occupation = np.tensordot(weights.astype(float), basis, 1)
-    return occupation, duals[:-1].astype(float), float(1 - weights.sum())
+    if weights.sum() < 1:
+        return None
+    return np.tensordot(weights.astype(float), basis, 1), duals[:-1].astype(float)
 
 
 class _Corners:

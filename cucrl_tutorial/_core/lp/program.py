@@ -65,10 +65,7 @@ class Program:
                 continue
             mass, duals = answer
             mass[mass < _NOISE] = 0
-            total = mass.sum()
-            if not total > 0.5:
-                continue
-            mass /= total
+            mass /= mass.sum()
             value = float(rewards @ mass)
             doubtful = Optimum(
                 value, self._table(mass), np.maximum(duals[: len(costs)], 0) + 0
@@ -133,8 +130,6 @@ class Program:
         """With no rewards a feasible y earns 0, so a ceiling below 0 is a proof."""
         if not len(costs):
             return False
-        if (costs.min(axis=1) > self.limits + 1e-9).any():
-            return True
         nothing = 0 * costs[0]
         answer = self._elastic.optimise(nothing, costs)
         return answer is not None and self._ceiling(nothing, costs, answer[1]) < -1e-9

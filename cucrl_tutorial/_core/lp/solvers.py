@@ -6,9 +6,7 @@
 Each returns y and the duals of the rows, in that order, or None if it has no optimum.
 """
 
-import copy
 import os
-import tempfile
 from functools import cache
 from typing import Any
 
@@ -46,29 +44,22 @@ class Highs:
         (rows, size), m = balance.shape, len(limits)
         if size > 250:  # Dantzig's pivot rule is then about a quarter quicker
             highs.setOptionValue("simplex_dual_edge_weight_strategy", 0)
+        self._highs, self._columns = highs, np.arange(size, dtype=np.int32)
         highs.addVars(size, np.zeros(size), np.full(size, np.inf))
-        totals = np.append(np.zeros(rows - 1), 1.0)
-        # The budget rows come first. Their coefficients are set at each solve.
-        highs.addRows(
-            m + rows,
-            np.append(np.full(m, -np.inf), totals),
-            np.append(limits, totals),
-            m * size + balance.nnz,
-            np.append(np.arange(m) * size, m * size + balance.indptr),
-            np.append(np.tile(np.arange(size), m), balance.indices),
-            np.append(np.ones(m * size), balance.data),
-        )
+        for limit in limits:  # these rows' coefficients are set at each solve
+            highs.addRow(-np.inf, limit, size, self._columns, np.ones(size))
+        totals = np.append(np.zeros(rows - 1), 1)
+        entries = balance.nnz, balance.indptr, balance.indices, balance.data
+        highs.addRows(rows, totals, totals, *entries)
         if elastic:
             highs.addCol(1.0, -np.inf, np.inf, m, np.arange(m), -np.ones(m))
-        self._highs, self._columns = highs, np.arange(size, dtype=np.int32)
 
     def optimise(self, rewards: Floats, costs: Floats) -> Answer:
         highs = self._highs
         highs.changeColsCost(len(rewards), self._columns, -rewards)
-        change = highs.changeCoeff
         for row, coefficients in enumerate(costs.tolist()):
             for column, coefficient in enumerate(coefficients):
-                change(row, column, coefficient)
+                highs.changeCoeff(row, column, coefficient)
         # The dual simplex method, 1, is the quickest. Now and then it gives up when
         # many costs are all but equal, and the primal method, 4, starts afresh.
         for strategy in 1, 4:
@@ -103,46 +94,29 @@ def cbc(
     balance: sparse.csr_array, limits: Floats, rewards: Floats, costs: Floats
 ) -> Answer:
     """Build a PuLP model afresh, and hand it to the CBC executable."""
-    if (solver := find_cbc()) is None:
+    solver = find_cbc()
+    if solver is None:
         return None
     problem = pulp.LpProblem("occupation", pulp.LpMinimize)
     y = [problem.add_variable(f"y{j}", lowBound=0) for j in range(len(rewards))]
-
-    def dot(coefficients: Floats, columns: Any) -> Any:
-        terms = zip(columns, coefficients.tolist(), strict=True)
-        return _expression([(y[j], c) for j, c in terms])
-
-    problem += dot(-rewards, range(len(y)))
+    problem += _dot(-rewards, y)
     for cost, limit in zip(costs, limits.tolist(), strict=True):
-        problem += dot(cost, range(len(y))) <= limit
-    used = np.flatnonzero(np.diff(balance.indptr))
-    for row in used:
-        span = slice(*balance.indptr[row : row + 2])
-        problem += dot(balance.data[span], balance.indices[span]) == int(
-            row == used[-1]
-        )
+        problem += _dot(cost, y) <= limit
+    for row in sparse.csr_matrix(balance[:-1]):
+        problem += _dot(row.data, [y[j] for j in row.indices]) == 0
+    problem += pulp.lpSum(y) == 1
     try:
-        if not _run(solver, problem):
-            return None
+        outcome = problem.solve(solver)
     except (pulp.PulpSolverError, OSError):
         return None
-    duals = np.zeros(len(limits) + balance.shape[0])
-    rows = np.append(np.arange(len(limits)), len(limits) + used)
-    duals[rows] = [row.pi or 0.0 for row in problem.constraints()]
-    return np.array([variable.value() or 0.0 for variable in y]), duals
+    if getattr(outcome, "status", outcome) != 1:  # 1 means optimal
+        return None
+    duals = [row.pi or 0.0 for row in problem.constraints()]
+    return np.array([variable.value() or 0.0 for variable in y]), np.array(duals)
 
 
-def _run(solver: Any, problem: Any) -> bool:
-    """Solve in a folder that is then removed. Say whether there is an optimum."""
-    # PuLP splits CBC's command at spaces, so the folder's name may have none.
-    for parent in (tempfile.gettempdir(), "/tmp", "/var/tmp", os.curdir):
-        if len(parent.split()) == 1 and os.access(parent, os.W_OK):
-            with tempfile.TemporaryDirectory(dir=parent) as folder:
-                own = copy.copy(solver)
-                own.tmpDir = os.path.join(parent, os.path.basename(folder))
-                outcome = problem.solve(own)
-            return bool(getattr(outcome, "status", outcome) == 1)  # PuLP 4: an object
-    raise OSError("it needs a temporary folder with no space in its name")
+def _dot(coefficients: Floats, variables: list[Any]) -> Any:
+    return _expression(list(zip(variables, coefficients.tolist(), strict=True)))
 
 
 @cache
@@ -150,21 +124,20 @@ def find_cbc() -> Any:
     """PuLP's CBC, once it has solved a trial problem here. Otherwise None."""
     bundled = getattr(getattr(pulp, "PULP_CBC_CMD", None), "pulp_cbc_path", None)
     options = [f"primalTolerance {_FEASIBILITY}", "dualTolerance 1e-9"]
-    causes = []
-    for path in dict.fromkeys([bundled, None]):
-        trial = pulp.LpProblem("trial", pulp.LpMinimize)
-        x = trial.add_variable("x", lowBound=0)
-        trial += 1.0 * x
-        trial += x >= 1
-        try:
-            solver = pulp.COIN_CMD(path=path, msg=False, mip=False, options=options)
-            _run(solver, trial)
-            return solver
-        except (pulp.PulpSolverError, OSError) as error:
-            causes.append(error)
-    advice = "" if bundled else ', or get CBC for PuLP 4 with: pip install "pulp[cbc]"'
-    checks.warn(
-        f"CBC cannot run here ({causes[0]}), so HiGHS solves the LPs. Pass "
-        f'solver="highs" to say so yourself{advice}.'
-    )
-    return None
+    solver = pulp.COIN_CMD(path=bundled, msg=False, mip=False, options=options)
+    if " " in solver.tmpDir:  # PuLP splits CBC's command at spaces
+        solver.tmpDir = "/tmp" if os.name == "posix" else os.curdir
+    trial = pulp.LpProblem("trial", pulp.LpMinimize)
+    x = trial.add_variable("x", lowBound=0)
+    trial += 1.0 * x
+    trial += x >= 1
+    try:
+        trial.solve(solver)
+    except (pulp.PulpSolverError, OSError) as error:
+        checks.warn(
+            f"CBC cannot run here ({error}), so HiGHS solves the LPs. Pass "
+            'solver="highs" to say so yourself. PuLP 4 gets its CBC from: '
+            'pip install "pulp[cbc]".'
+        )
+        return None
+    return solver

@@ -52,8 +52,7 @@ class Dynamics:
         mass = occupation.sum(axis=1)
         inside = np.flatnonzero(mass > floor)
         used = occupation > floor / occupation.shape[1]
-        links: Any = self.transitions.any(axis=1, where=used[..., None])
-        links = links[inside][:, inside]
+        links = np.any(self.transitions, 1, where=used[..., None])[inside][:, inside]
         label = np.full(len(mass), -1)
         label[inside] = connected_components(links, connection="weak")[1]
         order = np.argsort(-np.bincount(label[inside], mass[inside]), kind="stable")
