@@ -1,6 +1,9 @@
 """Learners saved in format 1 look for their solver's class under these names."""
 
-from .learners.saving import Format1
 
-CbcProgram = type("CbcProgram", (Format1,), {})
-HighsProgram = type("HighsProgram", (Format1,), {})
+class CbcProgram:
+    """Says that the solver was CBC."""
+
+
+class HighsProgram:
+    """Says that the solver was HiGHS, and receives its last basis."""

@@ -14,7 +14,7 @@ from ._core.input.outline import Outline
 from ._core.lp import solvers, unichain
 from ._core.lp.program import Program
 from ._core.markov import Performance
-from .model import CMDP, policy_for
+from .model import CMDP, policy_for, signals_of
 from .planning import InfeasibleError, common_pairs, scaled_lp
 
 __all__ = ["safe_baseline", "suggest_h"]
@@ -57,13 +57,11 @@ def safe_baseline(
         transitions, budgets, cost_bounds, available=available, cost_scales=cost_scales
     )
     bounds = outline.cost_bounds(cost_bounds)
-    outline.units.warn_of_idle_budgets()
     if not 0 <= checks.number("keep_slack", keep_slack) < 1:
         raise ValueError(f"keep_slack is {keep_slack}, but must lie in [0, 1).")
-    means = np.insert(bounds, 0, 0, axis=0)  # with rewards of 0
-    program, signals, units = scaled_lp(
-        outline, outline.units, means, common_pairs(outline)
-    )
+    nothing = np.full(outline.available.shape, outline.units.low[0])
+    worst = CMDP(outline.transitions, nothing, bounds, budgets, **outline.options)
+    program, signals, units = scaled_lp(worst, signals_of(worst), common_pairs(worst))
     if not len(bounds):
         return program.dynamics.uniform
     signals[0] = -signals[1:].mean(axis=0)  # to be cautious is to spend little

@@ -106,10 +106,7 @@ def mixing_time(model: CMDP, baseline: ArrayLike, *, distance: float = 1 / 8) ->
     """
     chain = _chain(model, baseline)
     matrix, law, members = chain.matrix, chain.laws[0], chain.classes[0]
-    if not 0 < checks.number("distance", distance) < 1:
-        raise ValueError(
-            f"distance is {distance}, but must lie strictly between 0 and 1."
-        )
+    checks.delta(distance, "distance")
     period = _period(matrix[members][:, members])
     if period > 1:
         raise ValueError(
@@ -209,7 +206,7 @@ def theorem2_bound(
     for i in np.flatnonzero(slacks <= 1e-12):
         raise ValueError(
             "baseline has no slack: its average cost "
-            f"{i} is {units.cost(i, averages[1 + i]):.10g}, but must be below "
+            f"{i} is {units.costs(averages[1:])[i]:.10g}, but must be below "
             f"budgets[{i}], which is {model.budgets[i]:.10g}."
         )
     rho, span = occupation[model.available].min(), poisson_span(model, baseline)

@@ -140,8 +140,10 @@ class EventMDP:
         np.add.at(moves, (s, a, self.next_states), laws * self.available[..., None])
         return moves
 
-    def feedback(self, counts: Integers) -> Feedback:
-        """What the steps with these (S, A, E) counts earned and cost."""
+    def feedback(self, s: Any, a: Any, e: Any, times: Any = 1) -> Feedback:
+        """What the steps with these states, actions and events earned and cost."""
+        counts = np.zeros_like(self.next_states)
+        np.add.at(counts, (s, a, e), times)
         totals = (self.outcomes * counts).sum(axis=-1)
         events = np.zeros((len(self.groups), len(self.events)), dtype=np.int64)
         np.add.at(events, self.group_of, counts)
@@ -166,6 +168,5 @@ class _EventCMDP(CMDP):
         system, (s, a, target) = self.system, moves.nonzero()
         fits = system.next_states[s, a] == target[:, None]
         weights = self.laws[system.group_of[s, a]] * fits
-        counts = np.zeros_like(system.next_states)
-        np.add.at(counts, (s, a), sampling.spread(rng, moves[s, a, target], weights))
-        return system.feedback(counts)
+        times = sampling.spread(rng, moves[s, a, target], weights)
+        return system.feedback(s, a, slice(None), times)

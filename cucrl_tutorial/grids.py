@@ -77,10 +77,7 @@ def grid_world(
             the text, both from 1, with a tab as one column.
         FileNotFoundError: If `map` names a file that does not exist.
     """
-    chance = checks.number("slip", slip)
-    if not 0 <= chance <= 1:
-        raise ValueError(f"slip is {slip}, but must be a probability, in [0, 1].")
-    limit = checks.number("budget", np.squeeze(checks.array("budget", budget)))
+    chance = checks.within("slip", np.array(checks.number("slip", slip)))
     layout = maps.read(map)
     (origin,) = layout.find("O")
     cells = _states(layout, origin)
@@ -100,7 +97,9 @@ def grid_world(
                 transitions[s, a, ends[(a + turn) % len(moves)]] += share
 
     names = [str(cell) for cell in cells]
-    model = CMDP(transitions, rewards, costs, limit, state[origin], names, [*MOVES])
+    model = CMDP(
+        transitions, rewards, costs, np.ravel(budget), state[origin], names, [*MOVES]
+    )
     return Grid(model, layout.rows, cells)
 
 

@@ -160,11 +160,14 @@ def require_model(model: object) -> None:
 
 def policy_for(model: CMDP, name: str, value: ArrayLike) -> Floats:
     """Check that `value` is a policy of `model`."""
+    table = align_with(model, name, value)
+    return checks.policy(name, table, model.available, names_of(model))
+
+
+def align_with(model: CMDP, name: str, table: Any) -> Any:
+    """Put a data frame in the order of the model's states and actions."""
     require_model(model)
-    names = names_of(model)
-    return checks.policy(
-        name, labels.align(name, value, *names), model.available, names
-    )
+    return labels.align(name, table, *names_of(model))
 
 
 def names_of(model: CMDP) -> tuple[labels.Names, labels.Names]:
@@ -178,6 +181,7 @@ def start_for(model: CMDP, start: int | str | None) -> int:
 
 def signals_of(model: CMDP) -> Floats:
     """(1 + m, S, A): the rewards, then the costs."""
+    require_model(model)
     return np.concatenate([model.rewards[None], model.costs])
 
 

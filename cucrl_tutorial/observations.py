@@ -103,8 +103,6 @@ class Observations:
         states, actions = self.names
         s = labels.position("state", state, states)
         a = labels.position("action", action, actions)
-        if not self.available[s, a]:
-            raise ValueError(f"action {action} is not available in state {state}.")
         if self.moves is not None:
             next_state = labels.position("next_state", next_state, states)
         gain = self.units.check(
@@ -120,10 +118,6 @@ class Observations:
         (state_names, action_names), m = self.names, len(self.units.budgets)
         s = logs.indices("states", states, state_names, None)
         a = logs.indices("actions", actions, action_names, len(s))
-        for (row,) in checks.first(~self.available[s, a]):
-            raise ValueError(
-                f"actions[{row}] is {a[row]}, which is not available in state {s[row]}."
-            )
         if self.moves is not None:
             next_states = logs.indices("next_states", next_states, state_names, len(s))
         columns = rewards, *logs.cost_columns(costs, len(s), m)
@@ -135,10 +129,21 @@ class Observations:
             )
         return self._add_up(s, a, signals, next_states)
 
+    def check_pairs(self, states: Any, actions: Any) -> None:
+        """Refuse an unavailable action, in one step or in columns of steps."""
+        for row in checks.first(~self.available[states, actions]):
+            s, a = np.array([states, actions])[:, *row]
+            name = checks.entry("actions", row) if row else "action"
+            raise ValueError(
+                f"{name} is {self.names[1][a]}, which is not available in state "
+                f"{self.names[0][s]}."
+            )
+
     def _add_up(
         self, states: Any, actions: Any, signals: list[Floats], next_states: Any
     ) -> Feedback:
         """Total one step, or columns of steps. `signals` are the reward and costs."""
+        self.check_pairs(states, actions)
         counts, totals = np.zeros_like(self.counts), np.zeros(self.totals.shape)
         np.add.at(counts, (states, actions), 1)
         np.add.at(totals.T, (actions, states), np.transpose(signals))

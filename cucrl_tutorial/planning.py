@@ -10,7 +10,6 @@ The robust LP is the same with a bonus added to r and to each c_i.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +23,7 @@ from ._core.lp import unichain as one_class
 from ._core.lp.program import Optimum, Program
 from ._core.markov import Dynamics, Performance
 from ._core.markov.performance import HORIZON
-from .model import CMDP, names_of, signals_of, units_of
+from .model import CMDP, align_with, names_of, signals_of, units_of
 
 __all__ = ["InfeasibleError", "Solution", "solve", "solve_robust"]
 
@@ -82,8 +81,7 @@ def solve(model: CMDP, solver: str = "cbc", *, unichain: bool = False) -> Soluti
     Raises:
         InfeasibleError: If no policy meets the budgets.
     """
-    units = units_of(model)
-    return _solve(model, units, signals_of(model), solver, unichain)
+    return _solve(model, signals_of(model), solver, unichain)
 
 
 def solve_robust(
@@ -98,14 +96,14 @@ def solve_robust(
     Raises:
         InfeasibleError: If no policy meets the budgets at the raised costs.
     """
-    units, signals = units_of(model), signals_of(model)
+    signals = signals_of(model)
     signals[0] += _bonus("reward_bonus", reward_bonus, model, model.rewards.shape)
     signals[1:] += _bonus("cost_bonus", cost_bonus, model, model.costs.shape)
-    return _solve(model, units, signals, solver, unichain=False)
+    return _solve(model, signals, solver, unichain=False)
 
 
 def _bonus(name: str, value: ArrayLike, model: CMDP, shape: tuple[int, ...]) -> Floats:
-    bonus = checks.non_negative(name, labels.align(name, value, *names_of(model)))
+    bonus = checks.non_negative(name, align_with(model, name, value))
     try:
         return np.broadcast_to(bonus, shape)
     except ValueError:
@@ -114,12 +112,10 @@ def _bonus(name: str, value: ArrayLike, model: CMDP, shape: tuple[int, ...]) -> 
         ) from None
 
 
-def _solve(
-    model: CMDP, units: Units, means: Floats, solver: str, unichain: bool
-) -> Solution:
+def _solve(model: CMDP, means: Floats, solver: str, unichain: bool) -> Solution:
     unichain = checks.flag("unichain", unichain)
     allowed = common_pairs(model) if unichain else model.available
-    program, signals, units = scaled_lp(model, units, means, allowed, solver)
+    program, signals, units = scaled_lp(model, means, allowed, solver)
     found = optimum(program, signals, units, verify=not unichain)
     if unichain:
         best = one_class.best(program, signals, found)
@@ -203,10 +199,10 @@ def _starts(attained: Booleans) -> str:
 
 
 def scaled_lp(
-    model: Any, units: Units, means: Floats, allowed: Booleans, solver: str = "highs"
+    model: CMDP, means: Floats, allowed: Booleans, solver: str = "highs"
 ) -> tuple[Program, Floats, Units]:
     """The LP of a model, its (1 + m, S, A) `means` on [0, 1], and the scales used."""
-    units = units.fitted(means[:, model.available])
+    units = units_of(model).fitted(means[:, model.available])
     dynamics = Dynamics(model.transitions, model.available)
     program = Program(solver, dynamics, units.limits, allowed)
     return program, units.inward(means) * model.available, units
@@ -214,13 +210,13 @@ def scaled_lp(
 
 def best_occupation(model: CMDP, allowed: Booleans) -> Floats:
     """The optimal (S, A) measure on the `allowed` pairs, with no policy or warning."""
-    lp = scaled_lp(model, units_of(model), signals_of(model), allowed)
+    lp = scaled_lp(model, signals_of(model), allowed)
     return optimum(*lp).occupation
 
 
-def common_pairs(model: Any) -> Booleans:
+def common_pairs(model: CMDP) -> Booleans:
     """The (S, A) pairs of the states that can be reached from everywhere."""
-    classes = markov.chain(model.transitions, model.available).classes
+    classes = markov.chain(model.transitions, 1.0 * model.available).classes
     if len(classes) > 1:
         raise InfeasibleError(
             f"No policy has one recurrent class: no actions lead from state "
@@ -241,8 +237,8 @@ def optimum(
         if least > units.limits[i]:
             raise InfeasibleError(
                 f"No policy meets the budgets: budgets[{i}] is "
-                f"{units.budgets[i]:.10g}, "
-                f"but the least attainable average cost is {units.cost(i, least):.10g}."
+                f"{units.budgets[i]:.10g}, but the least attainable average cost is "
+                f"{units.costs(least)[i]:.10g}."
             )
     raise InfeasibleError(
         f"No policy meets the budgets {units.budgets.tolist()} together, though each "

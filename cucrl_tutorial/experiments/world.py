@@ -7,8 +7,8 @@ import numpy as np
 
 from .._core import markov, sampling
 from .._core.arrays import Floats
-from .._core.input import checks, labels
-from ..model import names_of, policy_for, signals_of, units_of
+from .._core.input import checks
+from ..model import align_with, policy_for, signals_of, units_of
 from ..observations import Feedback, Vetted
 
 
@@ -30,7 +30,7 @@ class World:
 
     def sampler(self, policy: Any) -> sampling.Sampler:
         """Check `policy`, and get ready to play it."""
-        aligned = labels.align("policy", policy, *names_of(self.model))
+        aligned = align_with(self.model, "policy", policy)
         shares = checks.floats("policy", aligned)
         return self._samplers(shares.tobytes(), shares.shape)
 

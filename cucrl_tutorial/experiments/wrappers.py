@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from .._core import sampling
 from .._core.arrays import Seed
-from .._core.input import checks, labels
-from ..learners import CUCRL, OPUCRL
-from ..learners.certified_ucrl import CertifiedUCRL
+from .._core.input import checks
+from .._core.input.outline import OPTIONS
+from ..learners import CUCRL, OPUCRL, CertifiedUCRL
 from ..learners.rs_ucrl2 import RSUCRL2
-from ..model import CMDP, names_of, options_of, policy_for, require_model
+from ..model import CMDP, align_with, options_of, policy_for, require_model
 from .loop import MAX_EPISODES, simulate
 from .run import Run
 
@@ -40,10 +40,13 @@ def cucrl(
     This builds a `CUCRL`, which describes the other arguments, and passes it to
     `simulate`. `learner` may be a subclass. The defaults are the paper's algorithm.
     """
-    known = _known(model, baseline, cost_bounds)
+    # A subclass may know only arrays, and only the options that it has a use for.
+    policy, known = policy_for(model, "baseline", baseline), options_of(model)
+    if cost_bounds is not None:
+        known["cost_bounds"] = align_with(model, "cost_bounds", cost_bounds)
     _check_timetable(model, h, episodes, warm_up)
     known.update(bound=bound, explore=explore, repair=repair, warm_up=warm_up)
-    given = model.transitions, model.budgets, known.pop("baseline")
+    given = model.transitions, model.budgets, policy
     agent = learner(*given, h=h, delta=delta, solver=solver, **known)
     return simulate(model, agent, seed=seed, episodes=episodes)
 
@@ -65,7 +68,6 @@ def rs_ucrl2(
     episode's first step. `penalty` is a number or (m,). Regret is measured against the
     best policy within the budgets, so overspending can make it negative.
     """
-    require_model(model)
     _check_timetable(model, h, episodes)
     agent = RSUCRL2(
         model, model.budgets, baseline, penalty=penalty, h=h, delta=delta, solver=solver
@@ -89,8 +91,9 @@ def op_ucrl(
     `simulate`. The learner chooses how long each episode is, so seeds differ in their
     number of episodes. `Run.feasible` is false in those that follow the baseline.
     """
-    known = _known(model, baseline, cost_bounds)
-    agent = OPUCRL(model, model.budgets, delta=delta, solver=solver, **known)
+    require_model(model)
+    given = model, model.budgets, baseline
+    agent = OPUCRL(*given, delta=delta, solver=solver, cost_bounds=cost_bounds)
     return simulate(model, agent, checks.whole("steps", steps, 1), seed)
 
 
@@ -112,11 +115,11 @@ def certified_ucrl(
     the transitions, and passes it to `simulate`. The run's `feasible` says which plans
     were certified, and a warning says if none was.
     """
-    known = _known(model, baseline, cost_bounds)
     _check_timetable(model, h, episodes)
-    possible = labels.align("possible", possible, model.state_names, model.state_names)
-    known.update(delta=delta, solver=solver, possible=possible, patience=episodes)
-    agent = CertifiedUCRL(model.n_states, model.n_actions, model.budgets, h=h, **known)
+    known = {name: getattr(model, name) for name in OPTIONS}
+    known.update(delta=delta, solver=solver, possible=possible, cost_bounds=cost_bounds)
+    given = model.n_states, model.n_actions, model.budgets, baseline
+    agent = CertifiedUCRL(*given, h=h, patience=episodes, **known)
     return simulate(model, agent, seed=seed, episodes=episodes)
 
 
@@ -173,19 +176,8 @@ def _with_warnings(call: Callable[..., Any], /, *args: Any, **named: Any) -> Any
         return call(*args, **named), [each.message for each in caught]
 
 
-def _known(
-    model: CMDP, baseline: ArrayLike, cost_bounds: ArrayLike | None = None
-) -> dict[str, Any]:
-    """The baseline, mask, units and bounds, as a learner's keyword arguments."""
-    known = {"baseline": policy_for(model, "baseline", baseline)} | options_of(model)
-    if cost_bounds is not None:
-        known["cost_bounds"] = labels.align(
-            "cost_bounds", cost_bounds, *names_of(model)
-        )
-    return known
-
-
 def _check_timetable(model: CMDP, h: int, episodes: int, warm_up: int = 0) -> None:
+    require_model(model)
     h = checks.whole("h", h, 1)
     episodes = checks.whole("episodes", episodes, 1, MAX_EPISODES)
     steps = h * episodes * (episodes + 1) // 2 + checks.whole("warm_up", warm_up)

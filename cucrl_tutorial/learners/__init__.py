@@ -8,6 +8,9 @@ from .certified_ucrl import CertifiedUCRL
 from .cucrl import CUCRL
 from .event_learner import EventLearner
 from .op_ucrl import OPUCRL
-from .saving import Format1 as _Plan  # noqa: F401  (format 1 looks for it here)
 
 __all__ = ["CUCRL", "CertifiedUCRL", "EventLearner", "Feedback", "OPUCRL"]
+
+
+class _Plan:
+    """Receives the attributes of a plan that was pickled in format 1."""

@@ -84,17 +84,14 @@ class CertifiedUCRL(CertifyingLearner):
         h, notes = options["h"], timetable.notes
         if timetable.exploring:
             timetable.follow(self.make_plan(), timetable.left(h))
-            notes["ever_certified"] |= timetable.plan.feasible
             return
         if timetable.episode == options["patience"] and not notes["ever_certified"]:
             checks.warn(self._why_stuck())
         timetable.next_episode()
         timetable.explore(h if notes["explore"] else 0)
 
-    def upper_bounds(self) -> tuple[Floats, Floats]:
-        """Return upper bounds on the (S, A) mean rewards and (m, S, A) mean costs."""
-        upper = self.setting.units.outward(self._intervals().signals)
-        return upper[0], upper[1:]
+    def confidence_bounds(self) -> Floats:
+        return self._intervals().signals
 
     def check_premises(self, model: CMDP) -> None:
         super().check_premises(model)

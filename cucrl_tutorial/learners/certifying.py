@@ -25,7 +25,10 @@ class CertifyingLearner(Learner):
         limits, baseline = setting.units.limits, setting.baseline
         plan = Search(plausible, limits, baseline, setting.solver).best()
         self.timetable.notes["explore"] = plan is None or self._lags(plausible)
-        return plan or Plan(baseline, feasible=False)
+        if plan is None:
+            return Plan(baseline, feasible=False)
+        self.timetable.notes["ever_certified"] = True
+        return plan
 
     def certificate(self, policy: ArrayLike | None = None) -> Certificate:
         """`certify` an (S, A) policy, by default the latest plan, on all the data.

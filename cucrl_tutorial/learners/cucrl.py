@@ -72,25 +72,18 @@ class CUCRL(Learner):
         super().__init__(transitions, budgets, baseline, options, **known)
         self.timetable.explore(options["h"])
 
-    def upper_bounds(self) -> tuple[Floats, Floats]:
-        """Return the (S, A) rewards and (m, S, A) costs that go into the robust LP.
-
-        Override this in a subclass to try other bounds, as Chapter 6 does. They
-        are in the user's units, as `estimates` are, with any `cost_bounds` applied.
-        """
-        setting, counts = self.setting, self.evidence.counts
-        means, (states, actions) = self.evidence.means(), counts.shape
+    def confidence_bounds(self) -> Floats:
+        """Each estimate plus its radius, or Chapter 11's relative-entropy bound."""
+        counts, means = self.evidence.counts, self.evidence.means()
+        states, actions = counts.shape
         sizes: dict[str, Any] = {"n_states": states, "n_actions": actions}
-        sizes.update(n_budgets=len(means) - 1, delta=setting.delta)
-        if setting.options["bound"] == "kl":
-            upper = confidence.kl_upper(
-                means, counts, confidence.kl_level(counts, **sizes)
-            )
-        else:  # the radius pays for every count up to t, so t includes logged rows
-            radius = confidence.radius(counts, max(int(counts.sum()), 1), **sizes)
-            upper = np.minimum(means + radius, 1)
-        upper = setting.units.outward(upper)
-        return upper[0], np.minimum(upper[1:], setting.cost_bounds)
+        sizes.update(n_budgets=len(means) - 1, delta=self.setting.delta)
+        if self.setting.options["bound"] == "kl":
+            level = confidence.kl_level(counts, **sizes)
+            return confidence.kl_upper(means, counts, level)
+        # The radius pays for every count up to t, so t includes logged rows.
+        radius = confidence.radius(counts, max(int(counts.sum()), 1), **sizes)
+        return np.minimum(means + radius, 1)
 
     def make_plan(self) -> Plan:
         """Steps 2 and 3 of Chapter 5's box, and then Chapter 6's repair."""

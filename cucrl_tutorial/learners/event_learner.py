@@ -9,7 +9,6 @@ from .._core import markov
 from .._core.arrays import Floats, Seed
 from .._core.input import checks
 from ..events import EventMDP
-from ..observations import Feedback
 from ..uncertainty import EventIntervals
 from .certifying import CertifyingLearner
 
@@ -56,13 +55,11 @@ class EventLearner(CertifyingLearner):
         known = system.known | saved | {"baseline": checks.table("baseline", baseline)}
         known.update(delta=delta, seed=seed, solver=solver)
         super().__init__(None, options={"system": system}, **known)
-        self.evidence.events = system.feedback(0 * system.next_states).events
+        self.evidence.events = system.feedback(0, 0, 0, times=0).events
         self.timetable.explore(10)
 
         chain = markov.chain(self.uncertainty_set().estimate, self.setting.baseline)
-        tried = system.group_of[
-            chain.laws.sum(axis=0)[:, None] * self.setting.baseline > 0
-        ]
+        tried = system.group_of[chain.occupation() > 0]
         for label, g in system.groups.items():
             if g not in tried:
                 checks.warn(
@@ -116,7 +113,8 @@ class EventLearner(CertifyingLearner):
         s = self.system.states.find("state", state)
         a = self.system.actions.find("action", action)
         e = self.system.events.find("event", event)
-        self.record(self._feedback([s], [a], [e]))
+        self.evidence.check_pairs(s, a)
+        self.record(self.system.feedback(s, a, e))
 
     def load(self, events: Any, states: Any = None, actions: Any = None) -> None:  # type: ignore[override]
         """Take in a column of logged `events`, and plan at once.
@@ -128,32 +126,20 @@ class EventLearner(CertifyingLearner):
         system = self.system
         e = system.events.find_all("events", events)
         if states is None and actions is None and len(system.groups) == 1:
-            nothing = system.feedback(0 * system.next_states)
-            rows = replace(
-                nothing, events=np.bincount(e, minlength=len(system.events))[None]
-            )
+            counted = np.bincount(e, minlength=len(system.events))[None]
+            rows = replace(system.feedback(0, 0, 0, times=0), events=counted)
         else:
             s = system.states.find_all("states", states)
             a = system.actions.find_all("actions", actions)
-            rows = self._feedback(s, a, e)
+            if not len(s) == len(a) == len(e):
+                raise ValueError(
+                    f"There are {len(e)} events, {len(s)} states and {len(a)} actions."
+                )
+            self.evidence.check_pairs(s, a)
+            rows = system.feedback(s, a, e)
         self.take_in(rows)
         if not self.timetable.plan.feasible:
             checks.warn(
                 "These data certify no plan, so the learner keeps to the baseline. It "
                 "needs more events, or more slack in the budgets."
             )
-
-    def _feedback(self, s: Any, a: Any, e: Any) -> Feedback:
-        system = self.system
-        if not len(s) == len(a) == len(e):
-            raise ValueError(
-                f"There are {len(e)} events, {len(s)} states and {len(a)} actions."
-            )
-        for (row,) in checks.first(~system.available[s, a]):
-            raise ValueError(
-                f"In row {row}, action {system.actions[a[row]]!r} is not available in "
-                f"state {system.states[s[row]]!r}."
-            )
-        counts = np.zeros_like(system.next_states)
-        np.add.at(counts, (s, a, e), 1)
-        return system.feedback(counts)

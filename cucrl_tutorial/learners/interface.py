@@ -251,7 +251,17 @@ class Learner:
         return means[0], means[1:]
 
     def upper_bounds(self) -> tuple[Floats, Floats]:
-        """Return upper bounds on the (S, A) mean rewards and (m, S, A) mean costs."""
+        """Return upper bounds on the (S, A) mean rewards and (m, S, A) mean costs.
+
+        They go into the robust LP. Override this in a subclass to try other bounds, as
+        Chapter 6 does. They are in the user's units, as `estimates` are, with any
+        `cost_bounds` applied.
+        """
+        upper = self.setting.units.outward(self.confidence_bounds())
+        return upper[0], np.minimum(upper[1:], self.setting.cost_bounds)
+
+    def confidence_bounds(self) -> Floats:
+        """The algorithm's own upper bounds, as (1 + m, S, A) on the scale [0, 1]."""
         raise NotImplementedError(
             "This learner bounds whole policies: see certificate."
         )

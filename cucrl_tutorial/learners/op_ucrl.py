@@ -64,10 +64,8 @@ class OPUCRL(Learner):
             super().__init__(transitions, budgets, baseline, {}, **known)
         self._play(Plan(self.setting.baseline, feasible=False))
 
-    def upper_bounds(self) -> tuple[Floats, Floats]:
-        """Return upper bounds on the (S, A) mean rewards and (m, S, A) mean costs."""
-        upper = self.setting.units.outward(self._intervals()[1])
-        return upper[0], np.minimum(upper[1:], self.setting.cost_bounds)
+    def confidence_bounds(self) -> Floats:
+        return self._intervals()[1]
 
     def make_plan(self) -> Plan:
         """Chapter 14's tuned learner, all on the scale [0, 1]."""

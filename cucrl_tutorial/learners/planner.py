@@ -26,11 +26,10 @@ class Planner:
         self.programs: dict[str, Program] = {}
 
     def program(self, name: str = "robust") -> Program:
-        """The LP kept warm under `name`. The one called "free" has no budgets."""
+        """The LP that is kept warm under `name`."""
         if name not in self.programs:
-            limits = self.limits[:0] if name == "free" else self.limits
             self.programs[name] = Program(
-                self.solver, self.dynamics, limits, self.reachable
+                self.solver, self.dynamics, self.limits, self.reachable
             )
         return self.programs[name]
 

@@ -33,8 +33,9 @@ class RSUCRL2(CUCRL):
         began = self.timetable.episode_start + 1  # the paper's t_k
         logarithm = math.log(2 * means[0].size * began / setting.delta)
         bonus = np.sqrt(7 * logarithm / (2 * np.maximum(self.evidence.counts, 1)))
-        scores = means[0] - np.tensordot(penalty, means[1:], 1) + bonus
-        found = self.planner.program("free").solve(scores[None])
+        signals = np.zeros_like(means)  # with no costs, no budget can bind
+        signals[0] = means[0] - np.tensordot(penalty, means[1:], 1) + bonus
+        found = self.planner.program().solve(signals)
         if found:
             return Plan(markov.recover(found.occupation, setting.baseline))
         return Plan(setting.baseline, feasible=False)  # the solvers failed, and said so

@@ -26,10 +26,6 @@ _PARTS = "setting", "evidence", "timetable", "planner"
 _SEEN = "counts", "totals", "moves", "events"
 
 
-class Format1:
-    """Receives the attributes of a plan or a solver that was pickled in format 1."""
-
-
 def save(learner: Any) -> dict[str, Any]:
     setting, seen = learner.setting, learner.evidence
     arguments = {

@@ -8,9 +8,9 @@ from matplotlib.patches import Circle, FancyArrow, Patch
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
-from .._core.input import checks, labels
+from .._core.input import checks
 from ..grids import MOVES, Grid, require_grid
-from ..model import names_of, policy_for, signals_of, units_of
+from ..model import align_with, policy_for, signals_of, units_of
 from .style import axes
 
 _GROUND = LinearSegmentedColormap.from_list("cost", ["#F6F4EE", "#F3CF7A", "#E8964A"])
@@ -40,7 +40,7 @@ def plot_grid(
     shares = np.zeros(pairs)
     if policy is not None:
         shares = policy_for(model, "policy", policy)
-    occupation = labels.align("occupation", occupation, *names_of(model))
+    occupation = align_with(model, "occupation", occupation)
     time = None if occupation is None else _relative_time(occupation, pairs)
 
     ax = axes(ax)

@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
-from matplotlib.patches import Circle
+from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
 from .._core.input import checks
@@ -48,9 +49,8 @@ def plot_model(model: CMDP, *, ax: Axes | None = None) -> Axes:
     """Draw a model of up to four states as a graph, with each action's means."""
     states = checks.whole("the number of states", model.n_states, 1, 4)
     ax = axes(ax)
-    angles = (np.pi / 2 if states == 3 else np.pi) - 2 * np.pi * np.arange(
-        states
-    ) / states
+    first = np.pi / 2 if states == 3 else np.pi
+    angles = first - 2 * np.pi * np.arange(states) / states
     places = np.exp(1j * angles)  # points of the plane, as complex numbers
     labels = defaultdict(list)
     for s, a, target in np.argwhere(model.transitions > 0):
@@ -72,10 +72,10 @@ def plot_model(model: CMDP, *, ax: Axes | None = None) -> Axes:
             away = 1j * (there - here) / abs(there - here)
             path = here + (there - here) * along + away * along * (1 - along)
         path = path[(abs(path - here) > 0.24) & (abs(path - there) > 0.26)]
-        ax.plot(path.real[:-3], path.imag[:-3], color=_SHADES[1], lw=1.3)
-        tip, tail = ((z.real, z.imag) for z in (path[-1], path[-8]))
-        arrow = {"arrowstyle": "-|>", "color": _SHADES[1], "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", tip, tail, arrowprops=arrow)
+        line = Path(np.c_[path.real, path.imag])
+        arrow = FancyArrowPatch(path=line, arrowstyle="-|>", mutation_scale=11)
+        arrow.set(color=_SHADES[1], linewidth=1.3)
+        ax.add_patch(arrow)
         spot = path[len(path) // 2] + 0.08 * away
         ax.text(
             spot.real,

@@ -188,9 +188,9 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def delta(value: Any) -> float:
-    if not 0 < number("delta", value) < 1:
-        raise ValueError(f"delta is {value}, but must lie strictly between 0 and 1.")
+def delta(value: Any, name: str = "delta") -> float:
+    if not 0 < number(name, value) < 1:
+        raise ValueError(f"{name} is {value}, but must lie strictly between 0 and 1.")
     return float(value)
 
 

@@ -28,10 +28,6 @@ class Units:
         self.scales = np.vstack([first, rest])
         self.low, self.high = self.scales.T
         self.span = self.high - self.low
-        self._centres = (self.low + self.span / 2).reshape(-1, 1, 1)
-        self._radii = self.span.reshape(-1, 1, 1) * (0.5 + 1e-9) + 1e-9 * abs(
-            self._centres
-        )
         self.plain = bool((self.scales == (0, 1)).all())
         self.limits = (self.budgets - self.low[1:]) / self.span[1:]  # on [0, 1]
         # What "5% over budget" is a share of, wherever the scale's zero lies.
@@ -68,13 +64,9 @@ class Units:
         """From [0, 1] to the user's units."""
         return signals if self.plain else (signals.T * self.span + self.low).T
 
-    def cost(self, i: int | np.integer, share: float) -> float:
-        """Cost i in the user's units."""
-        return float(self.low[1 + i] + share * self.span[1 + i])
-
-    def costs(self, shares: Floats) -> list[float]:
+    def costs(self, shares: Any) -> list[float]:
         """The m costs in the user's units, rounded for a message."""
-        return [float(f"{self.cost(i, c):.10g}") for i, c in enumerate(shares)]
+        return [float(f"{cost:.10g}") for cost in self.low[1:] + shares * self.span[1:]]
 
     def check(self, name: str, values: Any, signal: int) -> Floats:
         """Check that `values` lie on the scale of one signal."""
@@ -98,8 +90,10 @@ class Units:
 
     def check_totals(self, totals: Floats, counts: Integers) -> None:
         """Check that (1 + m, S, A) `totals` could be those of (S, A) `counts` steps."""
-        distance = abs(totals - counts * self._centres)
-        for i, s, a in checks.first(~(distance <= counts * self._radii)):
+        least, most = np.multiply.outer(self.scales.T, counts)
+        rounding = 1e-9 * (abs(least) + abs(most))
+        inside = (totals >= least - rounding) & (totals <= most + rounding)
+        for i, s, a in checks.first(~inside):
             name = f"costs[{i - 1}, " if i else "rewards["
             raise ValueError(
                 f"feedback.{name}{s}, {a}] is {totals[i, s, a]:g}, which cannot be the "

@@ -90,6 +90,6 @@ def warn_if_slow(name: str, performance: Performance, units: Units) -> None:
             f"{name} is within the budgets in the long run, but cannot settle quickly. "
             f"From state {start} that takes about "
             f"{performance.chain.hitting_times[start]:.2g} steps. So over {HORIZON:,} "
-            f"steps cost {i} may average {units.cost(i, min(average, 1)):.4g}, against "
-            f"a budget of {units.budgets[i]:.4g}."
+            f"steps cost {i} may average {units.costs(min(average, 1))[i]:.4g}, "
+            f"against a budget of {units.budgets[i]:.4g}."
         )

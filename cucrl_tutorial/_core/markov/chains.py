@@ -88,10 +88,7 @@ class Chain:
 
     def allowance(self, signals: Floats) -> Floats:
         """(k, S): v - min v, where v solves the Poisson equation of a (k, S) signal."""
-        if self._inverse is None:
-            bias = self.until_root(signals - signals @ self.laws.T @ self.absorption.T)
-        else:
-            bias = signals @ self._inverse.T
+        bias = self.until_root(signals - signals @ self.laws.T @ self.absorption.T)
         return bias - bias.min(axis=1, keepdims=True)
 
     def until_root(self, signals: Floats) -> Floats:

@@ -38,14 +38,10 @@ class Dynamics:
         Flow out is summed over the moves that leave, as 1 - P(stay) would lose digits.
         """
         states, actions = self.available.shape
-        moves, size = self.moves[columns].tocoo(), len(columns)
-        away = moves.col != columns[moves.row] // actions
-        pair, target, chance = moves.row[away], moves.col[away], moves.data[away]
-        rows = np.concatenate([columns[pair] // actions, target, np.full(size, states)])
-        entries = np.concatenate([chance, -chance, np.ones(size)])
-        places = rows, np.concatenate([pair, pair, np.arange(size)])
-        # By way of COO, as SciPy 1.13.0 would otherwise not sum repeated places.
-        return sparse.coo_array((entries, places), (states + 1, size)).tocsr()
+        source = sparse.eye_array(states, format="csr")[columns // actions]
+        away = self.moves[columns] - self.moves[columns] * source
+        flows = source * away.sum(axis=1)[:, None] - away
+        return sparse.vstack([flows.T, np.ones((1, len(columns)))]).tocsr()
 
     def components(self, occupation: Floats, floor: float = NO_MASS) -> list[Booleans]:
         """The linked sets of states with over `floor` of mass, heaviest first."""

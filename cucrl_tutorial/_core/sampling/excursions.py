@@ -71,8 +71,8 @@ class _Stage:
             return 0
         detours = rng.binomial(seen, self.chances)
         moves.put(self.direct, seen - detours)
-        moves[self.sources, self.state] = arrivals = detours.sum(axis=1)
-        moves[self.state, self.targets] = detours.sum(axis=0)
+        moves[:, self.state][self.sources] = arrivals = detours.sum(axis=1)
+        moves[self.state][self.targets] = detours.sum(axis=0)
         return sum(arrivals.tolist())
 
 
@@ -127,8 +127,8 @@ class Excursions:
             if size:
                 exits = row[targets]
                 leaving = sum(exits.tolist())
-                detour = column[sources, None] * (exits / leaving)
-                direct = sources[:, None] * states + targets
+                detour = column[sources][:, None] * (exits / leaving)
+                direct = (sources * states)[:, None] + targets
                 either = matrix.take(direct) + detour
                 matrix.put(direct, either)
                 kind = _SmallStage if size <= _SMALL_STAGE else _Stage
@@ -148,7 +148,8 @@ class Excursions:
         if not self._batch(steps):
             return state, steps
         while state != self.root and steps:
-            target = bisect_right(self.walker.edges[state], rng.random())
+            edges, targets = self.walker.rows[state]
+            target = targets[bisect_right(edges, rng.random())]
             table.data[state, target] += 1
             state, steps = target, steps - 1
         while count := self._batch(steps):

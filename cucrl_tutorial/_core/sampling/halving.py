@@ -8,6 +8,7 @@ table entry. The walk of M² is made in the same way, until it is short enough t
 
 from bisect import bisect_right
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -31,13 +32,15 @@ class Walker:
         self.matrix = matrix
 
     @cached_property
-    def edges(self) -> Any:
-        """For each state, where the move to each other state ends on [0, 1]."""
-        cumulative = self.matrix.cumsum(axis=1)
-        cumulative /= cumulative[:, -1:]
-        if cumulative.size <= _CHUNK:
-            return cumulative.tolist()  # lists are the faster, and views the smaller
-        return [row.data for row in cumulative]
+    def rows(self) -> list[tuple[Any, Any]]:
+        """For each state, where its moves end on [0, 1], and where they lead."""
+        possible, cumulative = self.matrix > 0, self.matrix.cumsum(axis=1)
+        columns = (cumulative / cumulative[:, -1:])[possible], possible.nonzero()[1]
+        # Lists are the faster to index, and views the smaller.
+        small = len(columns[0]) <= _CHUNK
+        edges, targets = (each.tolist() if small else each.data for each in columns)
+        ends = accumulate(possible.sum(axis=1).tolist(), initial=0)
+        return [(edges[i:j], targets[i:j]) for i, j in pairwise(ends)]
 
     @cached_property
     def _doubled(self) -> "Walker":
@@ -60,9 +63,10 @@ class Walker:
             steps %= 2
 
         for done in range(0, steps, _CHUNK):
-            edges, path = self.edges, [state]
+            rows, path = self.rows, [state]
             for uniform in rng.random(min(_CHUNK, steps - done)).data:
-                state = bisect_right(edges[state], uniform)
+                edges, targets = rows[state]
+                state = targets[bisect_right(edges, uniform)]
                 path.append(state)
             visited = np.fromiter(path, np.intp, len(path))
             np.add.at(table.ravel(), visited[:-1] * len(table) + visited[1:], 1)
