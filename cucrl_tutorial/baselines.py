@@ -12,8 +12,8 @@ from ._core.arrays import Booleans, Floats
 from ._core.input import checks
 from ._core.input.outline import Outline
 from ._core.lp import solvers, unichain
+from ._core.lp.performance import Performance
 from ._core.lp.program import Program
-from ._core.markov import Performance
 from .model import CMDP, policy_for, signals_of
 from .planning import InfeasibleError, common_pairs, scaled_lp
 
@@ -76,9 +76,9 @@ def safe_baseline(
         )
     target = units.limits - keep_slack * slack
     best = _mix_occupations(program, signals, target)
-    if best is None or best.chain.hitting_time > _QUICK or best.overruns(units.limits):
+    if best is None or best.chain.hitting_time > _QUICK or best.overruns:
         rival = _mix_policies(program, signals, target, (1 - keep_slack) * slack)
-        if rival and (best is None or _is_worse(best, rival, units.limits)):
+        if rival and (best is None or _is_worse(best, rival)):
             best = rival
     if best is None:
         raise InfeasibleError(
@@ -86,7 +86,7 @@ def safe_baseline(
             f"cost_bounds the costs {units.costs(cheapest)} all but use up a budget. "
             "Tighten the bounds or raise the budgets."
         )
-    unichain.warn_if_slow("At cost_bounds, the baseline", best, units)
+    best.warn_if_slow("At cost_bounds, the baseline", units)
     return best.policy
 
 
@@ -120,29 +120,30 @@ def _mix_policies(
     cautious = found and unichain.best(tight, signals, found)
     if not cautious:
         return None
+    cautious = Performance(program, signals, cautious.policy)  # at the real limits
     best, low, high = None, -9.0, 0.0  # log10 of ε
     for _ in range(12):
         middle = (low + high) / 2
         share = 10**middle
         policy = (1 - share) * cautious.policy + share * dynamics.uniform
         mixed = _if_safe(program, signals, policy, target - 1e-9)
-        if mixed and not _is_worse(mixed, cautious, program.limits):
+        if mixed and not _is_worse(mixed, cautious):
             best, low = mixed, middle
         else:
             high = middle
     return best
 
 
-def _is_worse(one: Performance, other: Performance, limits: Floats) -> bool:
+def _is_worse(one: Performance, other: Performance) -> bool:
     """Is `one` much the slower to settle, or alone in running over a budget?"""
     slower = one.chain.hitting_time > max(_QUICK, 4 * other.chain.hitting_time)
-    return slower or (one.overruns(limits) and not other.overruns(limits))
+    return slower or (one.overruns and not other.overruns)
 
 
 def _if_safe(
     program: Program, signals: Floats, policy: Floats, limits: Floats
 ) -> Performance | None:
-    performance = Performance(program.dynamics.transitions, signals, policy)
+    performance = Performance(program, signals, policy)
     safe = (performance.gains[:, 1:] <= limits + 1e-10).all()
     return performance if safe and (policy[program.allowed] > 0).all() else None
 

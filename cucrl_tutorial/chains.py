@@ -55,7 +55,7 @@ def evaluate(
     chain = markov.chain(model.transitions, shares)
     occupation = chain.occupation(state)
     means = markov.averages(signals_of(model), occupation)
-    allowance = chain.allowance((model.costs * shares).sum(axis=2))[:, state]
+    allowance = chain.allowance(chain.per_state(model.costs))[:, state]
     return Evaluation(float(means[0]), means[1:], occupation, allowance)
 
 

@@ -20,9 +20,8 @@ from ._core.display import by_name, summary
 from ._core.input import checks, labels
 from ._core.input.units import Units
 from ._core.lp import unichain as one_class
+from ._core.lp.performance import HORIZON, Performance
 from ._core.lp.program import Optimum, Program
-from ._core.markov import Dynamics, Performance
-from ._core.markov.performance import HORIZON
 from .model import CMDP, align_with, names_of, signals_of, units_of
 
 __all__ = ["InfeasibleError", "Solution", "solve", "solve_robust"]
@@ -125,8 +124,8 @@ def _solve(model: CMDP, means: Floats, solver: str, unichain: bool) -> Solution:
                 "them only by splitting its time between parts of the model, and "
                 "moving between those costs too much. Raise a budget a little."
             )
-        one_class.warn_if_slow("The policy", best, units)
-        attained = np.ones(model.n_states, dtype=bool)
+        best.warn_if_slow("The policy", units)
+        attained = best.within
     else:
         best, attained = _closest_policy(program, signals, found, units)
     occupation = found.occupation
@@ -158,7 +157,7 @@ def _closest_policy(
     tried = []
     for each in one_class.by_component(program, signals, found, markov.NO_MASS):
         earns = each.gains[:, 0] >= found.value - TOLERANCE
-        attained = earns & each.within(units.limits)
+        attained = earns & each.within
         tried.append((each, attained))
         if attained.all():
             break
@@ -185,7 +184,7 @@ def _closest_policy(
 def _is_a_trap(performance: Performance, program: Program) -> bool:
     """Is settling slow and costly? In a tiny model, one rare move may explain that."""
     time = performance.chain.hitting_time
-    if time <= HORIZON or not performance.overruns(program.limits):
+    if time <= HORIZON or not performance.overruns:
         return False
     return len(performance.policy) > 12 or time * program.dynamics.faintest > 1000
 
@@ -203,7 +202,7 @@ def scaled_lp(
 ) -> tuple[Program, Floats, Units]:
     """The LP of a model, its (1 + m, S, A) `means` on [0, 1], and the scales used."""
     units = units_of(model).fitted(means[:, model.available])
-    dynamics = Dynamics(model.transitions, model.available)
+    dynamics = markov.Dynamics(model.transitions, model.available)
     program = Program(solver, dynamics, units.limits, allowed)
     return program, units.inward(means) * model.available, units
 
@@ -216,7 +215,7 @@ def best_occupation(model: CMDP, allowed: Booleans) -> Floats:
 
 def common_pairs(model: CMDP) -> Booleans:
     """The (S, A) pairs of the states that can be reached from everywhere."""
-    classes = markov.chain(model.transitions, 1.0 * model.available).classes
+    classes = markov.chain(model.transitions, model.available).classes
     if len(classes) > 1:
         raise InfeasibleError(
             f"No policy has one recurrent class: no actions lead from state "

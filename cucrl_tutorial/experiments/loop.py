@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core import sampling
-from .._core.arrays import Seed
+from .._core.arrays import Floats, Seed
 from .._core.input import checks
 from ..model import CMDP, require_model
 from ..observations import Plan
@@ -67,20 +67,21 @@ def simulate(
 
     score = Score(model)
     while score.steps < steps and len(score.episodes) < episodes:
-        sampler, length = _next_phase(world, learner, steps, score)
+        start = world.state
+        sampler, gains, length = _next_phase(world, learner, steps, score)
         episode, exploring = learner.episode_status() if has_episodes else (0, False)
-        start, gains = world.state, world.gains(sampler)
         feedback = world.play(sampler, length)
-        score.add_phase(feedback, start, gains, exploring)
+        score.add_phase(feedback, length, start, gains[start], exploring)
         learner.record(feedback)
 
         if not has_episodes:
-            score.end_episode(Plan(sampler.policy), gains)
+            score.end_episode(Plan(sampler.policy), gains[start])
         elif learner.episode_status()[0] != episode or score.steps == steps:
             plan = learner.episode_plan(episode)
             if exploring:  # the plan was not played, and still has to be scored
-                gains = world.gains(world.sampler(plan.policy))
-            score.end_episode(plan, gains)
+                _, gains = world.prepare(plan.policy)
+                start = world.state
+            score.end_episode(plan, gains[start])
 
     return score.finish(getattr(learner, "stall_advice", ""))
 
@@ -113,7 +114,7 @@ def _check_room(model: CMDP, episodes: int) -> None:
 
 def _next_phase(
     world: World, learner: Any, steps: int, score: Score
-) -> tuple[sampling.Sampler, int]:
+) -> tuple[sampling.Sampler, Floats, int]:
     """Ask the learner what to play, check it, and cut it short at `steps` in all."""
     episode, left = len(score.episodes) + 1, steps - score.steps
     _check_room(world.model, episode)
@@ -127,9 +128,9 @@ def _next_phase(
     if isinstance(length, int | float | np.number):
         length = min(length, left)
     try:
-        sampler = world.sampler(policy)
+        sampler, gains = world.prepare(policy)
         length = checks.whole("steps", length, 1)
     except ValueError as error:
         raise ValueError(f"{source}, in episode {episode:,}: {error}") from None
     sampling.check_horizon(world.model.n_states, score.steps + length)
-    return sampler, length
+    return sampler, gains, length

@@ -27,10 +27,10 @@ class Score:
         self.episodes: list[tuple[Any, ...]] = []
 
     def add_phase(
-        self, feedback: Feedback, start: int, gains: Floats, exploring: bool
+        self, feedback: Feedback, steps: int, start: int, gains: Floats, exploring: bool
     ) -> None:
         """`gains` are the (1 + m,) long-run averages of the policy that was played."""
-        self.steps += feedback.steps
+        self.steps += steps
         totals = feedback.rewards.sum(), feedback.costs.sum(axis=(1, 2))
         self.phases.append((feedback.counts, *totals, start, gains, exploring))
 

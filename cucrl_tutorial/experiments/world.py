@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import markov, sampling
+from .._core import sampling
 from .._core.arrays import Floats
 from .._core.input import checks
 from ..model import align_with, policy_for, signals_of, units_of
@@ -26,17 +26,12 @@ class World:
         self._low, self._span = units.low[:, None, None], units.span[:, None, None]
         self._chances = units.inward(self.means).clip(0, 1)
         # Keep the last two policies, since a baseline comes back in every episode.
-        self._samplers = lru_cache(maxsize=2)(self._new_sampler)
+        self._prepared = lru_cache(maxsize=2)(self._prepare)
 
-    def sampler(self, policy: Any) -> sampling.Sampler:
-        """Check `policy`, and get ready to play it."""
-        aligned = align_with(self.model, "policy", policy)
-        shares = checks.floats("policy", aligned)
-        return self._samplers(shares.tobytes(), shares.shape)
-
-    def gains(self, sampler: sampling.Sampler) -> Floats:
-        """The (1 + m,) long-run averages of its policy, from the present state."""
-        return markov.averages(self.means, sampler.chain.occupation(self.state))
+    def prepare(self, policy: Any) -> tuple[sampling.Sampler, Floats]:
+        """Check `policy`. Return its sampler, and its (S, 1 + m) long-run averages."""
+        shares = checks.floats("policy", align_with(self.model, "policy", policy))
+        return self._prepared(shares.tobytes(), shares.shape)
 
     def play(self, sampler: sampling.Sampler, steps: int) -> Feedback:
         """Walk on. Without events, each reward or cost is at one end of its scale."""
@@ -50,6 +45,7 @@ class World:
         totals = tops * self._span + counts * self._low
         return self._feedback(counts, totals[0], totals[1:], moves)
 
-    def _new_sampler(self, entries: bytes, shape: Any) -> sampling.Sampler:
+    def _prepare(self, entries: bytes, shape: Any) -> tuple[sampling.Sampler, Floats]:
         policy = policy_for(self.model, "policy", np.frombuffer(entries).reshape(shape))
-        return sampling.Sampler(self.model.transitions, policy)
+        sampler = sampling.Sampler(self.model.transitions, policy)
+        return sampler, sampler.chain.gains(self.means)

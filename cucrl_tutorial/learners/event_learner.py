@@ -59,7 +59,7 @@ class EventLearner(CertifyingLearner):
         self.timetable.explore(10)
 
         chain = markov.chain(self.uncertainty_set().estimate, self.setting.baseline)
-        tried = system.group_of[chain.occupation() > 0]
+        tried = system.group_of[chain.occupation(0) > 0]
         for label, g in system.groups.items():
             if g not in tried:
                 checks.warn(

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import sampling
+from .._core import markov, sampling
 from .._core.arrays import Floats, Integers, Seed
 from .._core.display import by_name, summary
 from .._core.input import checks, labels
 from .._core.input.outline import OPTIONS, Outline
 from .._core.input.units import Units
-from .._core.markov import Dynamics, Performance
 from ..model import CMDP
 from ..observations import Feedback, Observations, Plan
 from . import premises, saving
@@ -108,7 +107,7 @@ class Learner:
         self.evidence = Observations(outline, self.wants_moves)
         self.timetable = Timetable(Plan(setting.baseline), Plan(setting.baseline))
         if transitions is not None:
-            dynamics = Dynamics(outline.transitions, outline.available)
+            dynamics = markov.Dynamics(outline.transitions, outline.available)
             self.planner = Planner(
                 dynamics, outline.units.limits, setting.baseline, solver
             )
@@ -274,11 +273,10 @@ class Learner:
         upper costs, and falls short of its average by at most T C = the expected steps
         times the upper average. The answer is (m,): the largest H plus the largest T C.
         """
-        signals, policy = self.bounded_signals(), self.timetable.plan.policy
-        performance = Performance(self.planner.dynamics.transitions, signals, policy)
-        chain = performance.chain
-        spent = chain.until_root((signals[1:] * policy).sum(axis=2)).max(axis=1)
-        unspent = chain.hitting_time * performance.gains[:, 1:].max(axis=0)
+        costs = self.bounded_signals()[1:]
+        chain = markov.chain(self.planner.dynamics.transitions, self.planned_policy)
+        spent = chain.until_root(chain.per_state(costs)).max(axis=1)
+        unspent = chain.hitting_time * chain.gains(costs).max(axis=0)
         return (spent + unspent) * self.setting.units.span[1:]
 
     def bounded_signals(self) -> Floats:

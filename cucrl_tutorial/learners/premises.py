@@ -39,7 +39,7 @@ def check_costs(model: CMDP, baseline: Floats, cost_bounds: Floats) -> None:
     """Refuse a baseline that is over budget, and warn of any other false premise."""
     rounding = 1e-9 * fitted_units(model).span[1:]
     ceilings = model.budgets + rounding
-    costs = markov.Performance(model.transitions, model.costs, baseline).gains
+    costs = markov.chain(model.transitions, baseline).gains(model.costs)
     start = model.initial_state
     for (i,) in checks.first(costs[start] > ceilings):
         raise ValueError(

@@ -8,10 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import TOLERANCE, Floats
-from ..input import checks
-from ..input.units import Units
 from ..markov.dynamics import NO_MASS, Dynamics
-from ..markov.performance import HORIZON, Performance
+from .performance import Performance
 from .program import Optimum, Program
 
 PRACTICAL = 10**5  # steps: the longest hitting time that does not count as slow
@@ -24,12 +22,12 @@ def best(program: Program, signals: Floats, found: Optimum) -> Performance | Non
     Among the candidates, being slow counts for more than any reward, and an overrun
     for 1% of the reward's scale.
     """
-    winner, record, limits = None, -np.inf, program.limits
+    winner, record = None, -np.inf
     for each in _candidates(program, signals, found):
-        if each.chain.n_classes > 1 or not each.within(limits).all():
+        if each.chain.n_classes > 1 or not each.within.all():
             continue
         slow = each.chain.hitting_time > PRACTICAL
-        score = each.gains[0, 0] - 0.01 * each.overruns(limits)
+        score = each.gains[0, 0] - 0.01 * each.overruns
         score -= (1 + np.ptp(signals[0])) * slow
         if score > record + 1e-9:
             winner, record = each, score
@@ -55,7 +53,7 @@ def _candidates(
     if other:
         aimed = dynamics.policy(other.occupation, signals[1:])
         policy = (1 - _SLIP) * aimed + _SLIP * uniform
-        yield Performance(dynamics.transitions, signals, policy)
+        yield Performance(program, signals, policy)
 
 
 def by_component(
@@ -68,7 +66,7 @@ def by_component(
     """
     dynamics, costs = program.dynamics, signals[1:]
     policy = dynamics.policy(found.occupation, costs)
-    yield Performance(dynamics.transitions, signals, policy)
+    yield Performance(program, signals, policy)
     for floor in floors:
         for component in dynamics.components(found.occupation, floor)[:4]:
             way_back = dynamics.way_back(component, costs) > 0
@@ -76,20 +74,4 @@ def by_component(
             other = Program("highs", dynamics, program.limits, allowed).solve(signals)
             if other:
                 policy = dynamics.policy(other.occupation, costs)
-                yield Performance(dynamics.transitions, signals, policy)
-
-
-def warn_if_slow(name: str, performance: Performance, units: Units) -> None:
-    """Warn if, from some start, the cost of `HORIZON` steps may be well over budget."""
-    excess = performance.overrun(units.limits, units.sizes)
-    if (excess > 0).any():
-        i, start = np.unravel_index(excess.argmax(), excess.shape)
-        average = performance.gains[start, 1 + i]
-        average += performance.allowance[i, start] / HORIZON
-        checks.warn(
-            f"{name} is within the budgets in the long run, but cannot settle quickly. "
-            f"From state {start} that takes about "
-            f"{performance.chain.hitting_times[start]:.2g} steps. So over {HORIZON:,} "
-            f"steps cost {i} may average {units.costs(min(average, 1))[i]:.4g}, "
-            f"against a budget of {units.budgets[i]:.4g}."
-        )
+                yield Performance(program, signals, policy)

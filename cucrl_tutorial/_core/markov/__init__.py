@@ -2,13 +2,11 @@
 
 from .chains import Chain, averages, chain, distances, reachable, recover
 from .dynamics import NO_MASS, Dynamics
-from .performance import Performance
 
 __all__ = [
     "NO_MASS",
     "Chain",
     "Dynamics",
-    "Performance",
     "averages",
     "chain",
     "distances",

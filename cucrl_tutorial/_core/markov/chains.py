@@ -68,9 +68,18 @@ class Chain:
             ending[members] = np.arange(len(roots)) == c
         return ending
 
-    def occupation(self, start: int = 0) -> Floats:
-        """(S, A) long-run shares of time. With one class, `start` does not matter."""
-        return (self.absorption[start] @ self.laws)[:, None] * self.policy
+    def occupation(self, start: Any = None) -> Floats:
+        """(S, A) long-run shares of time from `start`, or else in the first class."""
+        law = self.laws[0] if start is None else self.absorption[start] @ self.laws
+        return law[:, None] * self.policy
+
+    def gains(self, signals: Floats) -> Floats:
+        """(S, k): the long-run averages of (k, S, A) `signals`, from each start."""
+        return self.absorption @ (self.laws @ self.per_state(signals).T)
+
+    def per_state(self, signals: Floats) -> Floats:
+        """(k, S): the means of (k, S, A) `signals` over the policy's actions."""
+        return (signals * self.policy).sum(axis=2)
 
     @cached_property
     def hitting_times(self) -> Floats:
@@ -122,7 +131,7 @@ class Chain:
         return None if singular or not abs(inverse).max() < 1e4 else inverse
 
 
-def chain(transitions: Floats, policy: Floats, quick: bool = False) -> Chain:
+def chain(transitions: Floats, policy: Any, quick: bool = False) -> Chain:
     """The chain M[s, s'] = sum over a of policy[s, a] * transitions[s, a, s']."""
     matrix = (policy[:, None, :] @ transitions)[:, 0]
     if quick and len(matrix) <= _SMALL:

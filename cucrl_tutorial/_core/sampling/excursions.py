@@ -153,8 +153,8 @@ class Excursions:
             table.data[state, target] += 1
             state, steps = target, steps - 1
         while count := self._batch(steps):
-            moves = self._draw(count, len(table), rng)
-            steps -= int(np.add.reduce(moves, None))
+            moves = np.zeros(table.shape, dtype=np.int64)
+            steps -= self._draw(moves, count, rng)
             if steps < 0:
                 state, steps = _unwind(moves, self.root, -steps, rng), 0
             table += moves
@@ -167,16 +167,18 @@ class Excursions:
         length = min(steps - _margin(math.sqrt(steps * self.variance)), _MAX_ROUND)
         return int(length * self.rate) if length > self.cost else 0
 
-    def _draw(self, count: int, states: int, rng: np.random.Generator) -> Integers:
-        moves = np.zeros((states, states), dtype=np.int64)
-        moves[self.root, self.root] = count
+    def _draw(self, moves: Integers, count: int, rng: np.random.Generator) -> int:
+        """Fill `moves` with `count` excursions, and return their total length."""
+        moves[self.root, self.root] = length = count
         for stage in reversed(self.stages):
             arrivals = stage.reroute(moves, rng)
+            length += arrivals
             if arrivals and stage.odds:
                 # A negative binomial draw: how often the arrivals linger.
                 lingering = rng.poisson(rng.gamma(arrivals, stage.odds))
                 moves[stage.state, stage.state] = lingering
-        return moves
+                length += lingering
+        return length
 
 
 def _unwind(moves: Integers, root: int, extra: int, rng: np.random.Generator) -> int:
