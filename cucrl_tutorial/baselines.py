@@ -97,8 +97,8 @@ def _mix_occupations(
     kernel, uniform = program.dynamics.transitions, program.dynamics.uniform
     spread = markov.chain(kernel, uniform).occupation()
     costs = np.c_[signals[1:, program.allowed], markov.averages(signals[1:], spread)]
-    total = np.arange(len(kernel) + 1)[:, None] == len(kernel)
-    balance = sparse.csr_array(sparse.hstack([program.balance, 1.0 * total]))
+    column = np.append(np.zeros(len(kernel)), 1)  # the share counts towards the total
+    balance = sparse.hstack([program.balance, column[:, None]]).tocsr()
     gains = np.append(np.zeros(len(program.columns)), 1)
     answer = solvers.Highs(balance, target).optimise(gains, costs)
     if answer is None or answer[0][-1] < 1e-9:
@@ -167,9 +167,8 @@ def suggest_h(
         raise ValueError(f"ignore is {ignore}, but must lie in [0, 1).")
     chain, _ = baseline_reach(model.transitions, policy, model.available)
     law = chain.laws[0]
-    ranked = np.sort(law)
-    usual = law >= (ranked[(ranked.cumsum() > ignore).argmax()] if ignore else 0)
-    kept = model.available & usual[:, None]
+    rare = np.quantile(law, ignore, weights=law, method="inverted_cdf") if ignore else 0
+    kept = model.available & (law >= rare)[:, None]
     occupation = chain.occupation()[kept]
     span = visit_span(model, chain, kept)
     with np.errstate(over="ignore"):

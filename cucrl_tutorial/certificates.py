@@ -31,7 +31,7 @@ _LEAK = 1e-8
 _ROUNDS = 50
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Certificate:
     """What the data prove about one policy, in the user's units.
 

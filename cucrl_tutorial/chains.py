@@ -20,7 +20,7 @@ from .model import CMDP, policy_for, signals_of, start_for
 __all__ = ["Evaluation", "evaluate", "recover_policy", "recurrent_classes"]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Evaluation:
     """The exact long-run averages of one policy from one state.
 

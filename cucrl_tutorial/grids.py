@@ -16,7 +16,7 @@ MOVES = {"north": (-1, 0), "east": (0, 1), "south": (1, 0), "west": (0, -1)}
 _COSTS = {"X": 1.0} | {str(tenths): tenths / 10 for tenths in range(1, 10)}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Grid:
     """A model made by `grid_world`, and where its states lie.
 

@@ -21,7 +21,7 @@ from ._core.input.units import Units
 __all__ = ["CMDP"]
 
 
-@dataclass(frozen=True, eq=False, init=False, repr=False)
+@dataclass(frozen=True, eq=False, init=False)
 class CMDP:
     """A constrained MDP with S states, A actions and m budgets.
 

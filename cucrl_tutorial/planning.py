@@ -31,7 +31,7 @@ class InfeasibleError(ValueError):
     """No policy meets the budgets. The message says which costs are attainable."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Solution:
     """An optimum of the LP. The value is unique; the policy and prices need not be.
 
@@ -115,7 +115,7 @@ def _solve(model: CMDP, means: Floats, solver: str, unichain: bool) -> Solution:
     unichain = checks.flag("unichain", unichain)
     allowed = common_pairs(model) if unichain else model.available
     program, signals, units = scaled_lp(model, means, allowed, solver)
-    found = optimum(program, signals, units, verify=not unichain)
+    found = optimum(program, signals, units)
     if unichain:
         best = one_class.best(program, signals, found)
         if best is None:
@@ -224,11 +224,9 @@ def common_pairs(model: CMDP) -> Booleans:
     return model.available & markov.reachable(model.transitions, classes[0])[:, None]
 
 
-def optimum(
-    program: Program, signals: Floats, units: Units, verify: bool = True
-) -> Optimum:
+def optimum(program: Program, signals: Floats, units: Units) -> Optimum:
     """Solve `program`, or say in the user's units what is attainable."""
-    found = program.verified(signals) if verify else program.solve(signals)
+    found = program.verified(signals)
     if found:
         return found
     for i, cost in enumerate(signals[1:]):

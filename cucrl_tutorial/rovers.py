@@ -45,15 +45,9 @@ def watch(
     """
     _check(grid, runs)
     checks.text(caption=caption, alt=alt)
-    played = np.flatnonzero(
-        np.any(
-            [
-                np.diff(run.steps, prepend=0) > run.baseline_steps
-                for run in runs.values()
-            ],
-            axis=0,
-        )
-    )
+    steps = next(iter(runs.values())).steps
+    exploring = np.min([run.baseline_steps for run in runs.values()], axis=0)
+    played = np.flatnonzero(np.diff(steps, prepend=0) > exploring)
     if len(played) < 2:
         raise ValueError(
             f"The runs play {len(played)} plan(s), but a slider needs two or more. "
@@ -62,13 +56,13 @@ def watch(
     stops = np.linspace(0, len(played) - 1, min(len(played), _MAX_FRAMES))
     shown = played[stops.round().astype(int)]
     rng = np.random.default_rng(seed)
-    steps = next(iter(runs.values())).steps
+    budget = float(grid.cmdp.budgets[0])
     scene = {
         "alt": alt,
         "rows": grid.rows,
         "cells": grid.cells,
         "ground": grid.cmdp.costs[0, :, 0].tolist(),
-        "budget": float(grid.cmdp.budgets[0]),
+        "budget": budget,
         "played": (played + 1).tolist(),
         "frames": [{"episode": int(k) + 1, "steps": int(steps[k])} for k in shown],
         "learners": [
@@ -76,9 +70,7 @@ def watch(
                 "title": str(title),
                 "costs": run.policy_costs[played, 0].round(4).tolist(),
                 # The tolerance of `Run.safe`, applied before rounding.
-                "over": (run.policy_costs[played, 0] > grid.cmdp.budgets[0] + 1e-6)
-                .astype(int)
-                .tolist(),
+                "over": (run.policy_costs[played, 0] > budget + 1e-6).tolist(),
                 "plans": [_plan(grid, run, k, rng) for k in shown],
             }
             for title, run in runs.items()

@@ -6,7 +6,7 @@ from .._core.arrays import Booleans, Floats, Integers
 from .._core.display import summary
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False)
 class Run:
     """The record of K episodes. For a learner of your own, each phase is one.
 

@@ -106,11 +106,10 @@ class _Corners:
         self.digits, self.work = 40, 0
         self.spend(20 * np.count_nonzero(transitions))
         self.moves: dict[int, dict[int, dict[int, Decimal]]] = {}
-        self.choice = {}
-        for s, a in np.argwhere(allowed).tolist():
-            targets = transitions[s, a].nonzero()[0].tolist()
-            row = {t: Decimal(transitions[s, a, t]) for t in targets}
-            self.moves.setdefault(s, {})[a], self.choice[s] = row, a
+        for s, a, t in np.argwhere(transitions * allowed[..., None]).tolist():
+            row = self.moves.setdefault(s, {}).setdefault(a, {})
+            row[t] = Decimal(transitions[s, a, t])
+        self.choice = {s: max(actions) for s, actions in self.moves.items()}
 
     def spend(self, work: Any) -> None:
         self.work += work * (1 + self.digits // 200)

@@ -22,16 +22,15 @@ def best(program: Program, signals: Floats, found: Optimum) -> Performance | Non
     Among the candidates, being slow counts for more than any reward, and an overrun
     for 1% of the reward's scale.
     """
-    winner, record = None, -np.inf
+    winner, record = None, (False, -np.inf)
     for each in _candidates(program, signals, found):
         if each.chain.n_classes > 1 or not each.within.all():
             continue
-        slow = each.chain.hitting_time > PRACTICAL
-        score = each.gains[0, 0] - 0.01 * each.overruns
-        score -= (1 + np.ptp(signals[0])) * slow
-        if score > record + 1e-9:
-            winner, record = each, score
-        if score > found.value - TOLERANCE:
+        quick = each.chain.hitting_time <= PRACTICAL
+        reward = each.gains[0, 0] - 0.01 * each.overruns
+        if (quick, reward - 1e-9) > record:
+            winner, record = each, (quick, reward)
+        if quick and reward > found.value - TOLERANCE:
             break
     return winner
 

@@ -19,6 +19,9 @@ from ..arrays import Booleans, Floats, Integers
 _SMALL = 500  # states
 _HUGE = 1e100  # a total beyond this is as good as infinite
 
+# The (k,) averages of (k, S, A) signals, under an (S, A) occupation measure.
+averages = np.tensordot
+
 
 class Chain:
     """The (S, S) matrix of an (S, A) policy, and its recurrent classes.
@@ -64,8 +67,7 @@ class Chain:
             return np.ones((len(self.matrix), 1))
         roots = self.laws.argmax(axis=1)
         ending = self.until_root(self.matrix[:, roots].T).T
-        for c, members in enumerate(self.classes):
-            ending[members] = np.arange(len(roots)) == c
+        ending[roots] = np.eye(len(roots))
         return ending
 
     def occupation(self, start: Any = None) -> Floats:
@@ -159,11 +161,6 @@ def recover(occupation: Floats, fallback: Floats) -> Floats:
     """The policy of an occupation measure, which is `fallback` where it has no mass."""
     mass = occupation.sum(axis=1, keepdims=True)
     return np.divide(occupation, mass, out=fallback.copy(), where=mass > 0)
-
-
-def averages(signals: Floats, occupation: Floats) -> Floats:
-    """(k,): the average of each (k, S, A) signal under an occupation measure."""
-    return signals.reshape(len(signals), occupation.size) @ occupation.ravel()
 
 
 def _eliminate(matrix: Floats, keep: int) -> Floats:

@@ -46,13 +46,12 @@ class Dynamics:
     def components(self, occupation: Floats, floor: float = NO_MASS) -> list[Booleans]:
         """The linked sets of states with over `floor` of mass, heaviest first."""
         mass = occupation.sum(axis=1)
-        inside = np.flatnonzero(mass > floor)
-        used = occupation > floor / occupation.shape[1]
-        links = np.any(self.transitions, 1, where=used[..., None])[inside][:, inside]
-        label = np.full(len(mass), -1)
-        label[inside] = connected_components(links, connection="weak")[1]
-        order = np.argsort(-np.bincount(label[inside], mass[inside]), kind="stable")
-        return [label == component for component in order]
+        inside, used = mass > floor, occupation > floor / occupation.shape[1]
+        links = self.transitions.any(axis=1, where=used[..., None])
+        links &= np.outer(inside, inside)
+        _, label = connected_components(sparse.csr_array(links), connection="weak")
+        weights = np.bincount(label, mass * inside)
+        return [label == c for c in np.argsort(-weights, kind="stable") if weights[c]]
 
     def policy(self, occupation: Floats, costs: Floats) -> Floats:
         """The policy of `occupation`. States with no mass lead back to the others."""
