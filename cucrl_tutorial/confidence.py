@@ -61,7 +61,21 @@ def kl_upper(estimates: ArrayLike, counts: ArrayLike, level: ArrayLike) -> Float
     levels = checks.array("level", level)
     checks.reject("level", levels, levels <= 0, "must be positive")
     means = checks.within("estimates", checks.array("estimates", estimates))
-    return _invert_kl(means, checks.non_negative("counts", counts), levels)
+    seen = checks.non_negative("counts", counts)
+    known = (seen > 0) & (means < 1)
+    p, allowed = np.where(known, means, 0), levels / np.maximum(seen, 1)
+
+    # In x = log((1 - p) / (1 - q)) the divergence is convex and increasing. Newton's
+    # method from above therefore never drops below the root: stopping early is safe.
+    x = (allowed - xlogy(p, p)) / (1 - p)
+    for _ in range(60):
+        gap = -(1 - p) * np.expm1(-x)  # q - p
+        divergence = (1 - p) * x - p * np.log1p(gap / np.maximum(p, 1e-300))
+        step = np.maximum(divergence - allowed, 0) * (p + gap) / gap
+        if (step <= 1e-9 * x).all():
+            break
+        x = x - step
+    return np.where(known, np.minimum(p + gap, 1), 1.0)
 
 
 def kl_interval(
@@ -75,14 +89,13 @@ def kl_interval(
     1 - δ, all of them lie in their intervals at every count (Chapter 14). Where N = 0
     the interval is [0, 1].
     """
-    averages, seen = np.broadcast_arrays(
-        checks.within("estimates", checks.array("estimates", estimates)),
-        checks.non_negative("counts", counts),
-    )
+    seen = checks.non_negative("counts", counts)
     odds = math.log(2 * checks.whole("means", means, 1)) - math.log(checks.delta(delta))
     level = odds + np.log(np.maximum(seen, 1)) / 2
-    mirrored, upper = _invert_kl(np.stack([1 - averages, averages]), seen, level)
-    return 1 - mirrored, upper  # kl(p, q) = kl(1 - p, 1 - q)
+    upper = kl_upper(estimates, seen, level)
+    # The lower end is the mirror image, as kl(p, q) = kl(1 - p, 1 - q).
+    mirrored = 1 - np.clip(estimates, 0, 1, dtype=float)
+    return 1 - kl_upper(mirrored, seen, level), upper
 
 
 def pooled_margin(upper: Floats, counts: Any, means: int, delta: float) -> Floats:
@@ -96,26 +109,6 @@ def pooled_margin(upper: Floats, counts: Any, means: int, delta: float) -> Float
     spread = 100 + (counts * q * (1 - q)).sum(axis=(1, 2))
     odds = math.log(means) - math.log(delta)
     return np.sqrt(spread * (np.log(spread / 100) + 2 * odds))
-
-
-def _invert_kl(estimates: Floats, counts: Any, level: Floats) -> Floats:
-    """`kl_upper` for input that is known to be good."""
-    # In x = log((1 - p) / (1 - q)) the divergence is convex and increasing. Newton's
-    # method from above therefore never drops below the root: stopping early is safe.
-    known = (counts > 0) & (estimates < 1)
-    p = np.where(known, estimates, 0)
-    allowed = level / np.maximum(counts, 1)
-    # Both gaps are too wide, as kl >= (q - p)² / (2 min(q, 1 - p)).
-    gap = np.sqrt(2 * p * allowed) + 2 * allowed
-    gap = np.minimum(gap, np.sqrt(2 * (1 - p) * allowed))
-    with np.errstate(divide="ignore"):
-        x = -np.log1p(-np.minimum(gap / (1 - p), 1))
-    x = np.minimum(x, (allowed - xlogy(p, p)) / (1 - p))
-    for _ in range(8):
-        gap = -(1 - p) * np.expm1(-x)
-        divergence = (1 - p) * x - p * np.log1p(gap / np.maximum(p, 1e-300))
-        x = x - np.maximum(divergence - allowed, 0) * (p + gap) / gap
-    return np.where(known, np.minimum(p - (1 - p) * np.expm1(-x), 1), 1.0)
 
 
 def _means(n_states: int, n_actions: int, n_budgets: int) -> int:

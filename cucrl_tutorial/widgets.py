@@ -6,7 +6,7 @@ notebook tests set, every value is drawn at once and the frames go into the page
 """
 
 import os
-from collections import Counter
+import statistics
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
@@ -187,7 +187,7 @@ def _format_all(values: Sequence[object]) -> list[str]:
         texts = [_format(value, digits) for value in values]
         if len(set(texts)) == len(texts):
             return texts
-    repeated = Counter(_format(value, 12) for value in values).most_common(1)[0][0]
+    repeated = statistics.mode(_format(value, 12) for value in values)
     raise ValueError(f"A slider's values must be distinct, but {repeated} is repeated.")
 
 

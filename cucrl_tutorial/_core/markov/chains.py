@@ -56,8 +56,7 @@ class Chain:
             return law
         laws = np.zeros((self.n_classes, len(self.matrix)))
         for law, members in zip(laws, self.classes, strict=True):
-            mass = _stationary(self.matrix[members][:, members])
-            law[members] = mass / mass.sum()
+            law[members] = _stationary(self.matrix[members][:, members])
         return laws
 
     @cached_property
@@ -183,11 +182,10 @@ def _eliminate(matrix: Floats, keep: int) -> Floats:
 
 
 def _stationary(inner: Floats) -> Floats:
-    """The stationary law of an irreducible matrix, up to a factor."""
+    """The stationary law of an irreducible matrix."""
     leaving = _eliminate(inner, keep=1)
     mass = np.ones(len(inner))
     for k in range(1, len(inner)):
         mass[k] = mass[:k] @ inner[:k, k] / leaving[k]
-        if mass[k] > 1e50:
-            mass[: k + 1] /= mass[k]
+        mass[: k + 1] /= 1 + mass[k]
     return mass
