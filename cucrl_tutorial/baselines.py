@@ -14,7 +14,7 @@ from ._core.input.outline import Outline
 from ._core.lp import solvers, unichain
 from ._core.lp.performance import Performance
 from ._core.lp.program import Program
-from .model import CMDP, policy_for, signals_of
+from .model import CMDP, policy_for, reachable_pairs, signals_of
 from .planning import InfeasibleError, common_pairs, scaled_lp
 
 __all__ = ["safe_baseline", "suggest_h"]
@@ -56,11 +56,11 @@ def safe_baseline(
     outline = Outline(
         transitions, budgets, cost_bounds, available=available, cost_scales=cost_scales
     )
-    bounds = outline.cost_bounds(cost_bounds)
+    bounds = outline.read_cost_bounds(cost_bounds)
     if not 0 <= checks.number("keep_slack", keep_slack) < 1:
         raise ValueError(f"keep_slack is {keep_slack}, but must lie in [0, 1).")
     nothing = np.full(outline.available.shape, outline.units.low[0])
-    worst = CMDP(outline.transitions, nothing, bounds, budgets, **outline.options)
+    worst = CMDP(outline.transitions, nothing, bounds, budgets, **outline.known)
     program, signals, units = scaled_lp(worst, signals_of(worst), common_pairs(worst))
     if not len(bounds):
         return program.dynamics.uniform
@@ -99,7 +99,7 @@ def _mix_occupations(
     costs = np.c_[signals[1:, program.allowed], markov.averages(signals[1:], spread)]
     column = np.append(np.zeros(len(kernel)), 1)  # the share counts towards the total
     balance = sparse.hstack([program.balance, column[:, None]]).tocsr()
-    gains = np.append(np.zeros(len(program.columns)), 1)
+    gains = np.append(np.zeros(program.allowed.sum()), 1)
     answer = solvers.Highs(balance, target).optimise(gains, costs)
     if answer is None or answer[0][-1] < 1e-9:
         return None
@@ -165,7 +165,7 @@ def suggest_h(
     visits = checks.positive("visits", visits)
     if not 0 <= checks.number("ignore", ignore) < 1:
         raise ValueError(f"ignore is {ignore}, but must lie in [0, 1).")
-    chain, _ = baseline_reach(model.transitions, policy, model.available)
+    chain, _ = baseline_reach(model, policy)
     law = chain.laws[0]
     rare = np.quantile(law, ignore, weights=law, method="inverted_cdf") if ignore else 0
     kept = model.available & (law >= rare)[:, None]
@@ -207,12 +207,12 @@ def baseline_chain(transitions: Floats, baseline: Floats) -> markov.Chain:
 
 
 def baseline_reach(
-    transitions: Floats, baseline: Floats, available: Booleans
+    model: CMDP | Outline, baseline: Floats
 ) -> tuple[markov.Chain, Booleans]:
     """That chain, and the pairs that can be reached from it. Warns of untried ones."""
-    chain = baseline_chain(transitions, baseline)
+    chain = baseline_chain(model.transitions, baseline)
     members = chain.classes[0]
-    reachable = available & markov.reachable(transitions, members[0])[:, None]
+    reachable = reachable_pairs(model, members[0])
     untried = reachable.copy()
     untried[members] &= baseline[members] == 0
     for state, action in checks.first(untried):

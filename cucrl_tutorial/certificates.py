@@ -98,11 +98,11 @@ def certify(
         None, budgets, checks.table("policy", policy), cost_scales=cost_scales
     )
     tables.moves_size(*outline.available.shape)
-    shares, units = outline.policy("policy", policy), outline.units
+    shares, units = outline.read_policy("policy", policy), outline.units
 
     data = Observations(outline, with_moves=True)
-    data.possible = outline.possible(possible, needed=shares > 0)
-    known = outline.cost_bounds(cost_bounds)
+    data.possible = outline.read_possible(possible, needed=shares > 0)
+    known = outline.read_cost_bounds(cost_bounds)
     data.add(data.log(states, actions, np.zeros(rows), costs, next_states))
     plausible = MoveIntervals(data, known, checks.delta(delta))
     return certificate_of(shares, plausible, units)

@@ -75,4 +75,4 @@ def recover_policy(occupation: ArrayLike, fallback: ArrayLike | None = None) -> 
     checks.reject("occupation", y, y < -TOLERANCE, "cannot be negative")
     if fallback is None:
         fallback = np.full(y.shape, 1 / y.shape[1])
-    return markov.recover(y.clip(0), outline.policy("fallback", fallback))
+    return markov.recover(y.clip(0), outline.read_policy("fallback", fallback))

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._core import markov
 from ._core.arrays import Booleans, Floats
 from ._core.display import summary
 from ._core.input import checks, labels, tables
@@ -93,7 +94,7 @@ class CMDP:
         costs = outline.align("costs", costs)
         states = outline.names[0]
         vars(self).update(
-            outline.options,
+            outline.known,
             transitions=kernel,
             rewards=tables.rewards(rewards, kernel, used, units),
             costs=tables.costs("costs", costs, kernel, used, units),
@@ -183,6 +184,11 @@ def signals_of(model: CMDP) -> Floats:
     """(1 + m, S, A): the rewards, then the costs."""
     require_model(model)
     return np.concatenate([model.rewards[None], model.costs])
+
+
+def reachable_pairs(model: CMDP | Outline, start: Any) -> Booleans:
+    """The (S, A) pairs that some policy can come to play from the state `start`."""
+    return model.available & markov.reachable(model.transitions, start)[:, None]
 
 
 def units_of(model: CMDP) -> Units:

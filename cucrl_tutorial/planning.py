@@ -22,7 +22,7 @@ from ._core.input.units import Units
 from ._core.lp import unichain as one_class
 from ._core.lp.performance import HORIZON, Performance
 from ._core.lp.program import Optimum, Program
-from .model import CMDP, align_with, names_of, signals_of, units_of
+from .model import CMDP, align_with, names_of, reachable_pairs, signals_of, units_of
 
 __all__ = ["InfeasibleError", "Solution", "solve", "solve_robust"]
 
@@ -221,7 +221,7 @@ def common_pairs(model: CMDP) -> Booleans:
             f"No policy has one recurrent class: no actions lead from state "
             f"{classes[0][0]} to state {classes[1][0]}, or back. Model them apart."
         )
-    return model.available & markov.reachable(model.transitions, classes[0])[:, None]
+    return reachable_pairs(model, classes[0][0])
 
 
 def optimum(program: Program, signals: Floats, units: Units) -> Optimum:

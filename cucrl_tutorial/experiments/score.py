@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import markov
 from .._core.arrays import TOLERANCE, Floats
-from ..model import CMDP, fitted_units
+from ..model import CMDP, fitted_units, reachable_pairs
 from ..observations import Feedback
 from ..planning import best_occupation
 from . import alarms
@@ -18,8 +17,7 @@ class Score:
 
     def __init__(self, model: CMDP) -> None:
         self.model = model
-        near = markov.reachable(model.transitions, model.initial_state)[:, None]
-        self.best = best_occupation(model, model.available & near)
+        self.best = best_occupation(model, reachable_pairs(model, model.initial_state))
         self.optimum = float(np.vdot(model.rewards, self.best))
 
         self.steps = 0
@@ -67,8 +65,7 @@ class Score:
             alarms.warn_of_overspending(self.model, counts, states)
         if stall_advice:
             # No advice can reopen a door that has shut behind the learner.
-            near = markov.reachable(self.model.transitions, states[-1])[:, None]
-            best = self.best * near
+            best = self.best * reachable_pairs(self.model, states[-1])
             alarms.warn_of_stalling(self.model, run, best, stall_advice)
         return run
 

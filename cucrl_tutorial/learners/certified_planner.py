@@ -15,16 +15,15 @@ from ..certificates import worst_gains
 from ..observations import Plan
 from ..uncertainty import UncertaintySet
 from .round_trips import RoundTrips
+from .setting import Setting
 
 
 class Search:
     """One episode's planning."""
 
-    def __init__(
-        self, plausible: UncertaintySet, limits: Floats, baseline: Floats, solver: str
-    ) -> None:
-        self.plausible, self.baseline = plausible, baseline
-        self.fallback = _within_visited(baseline, plausible)
+    def __init__(self, plausible: UncertaintySet, setting: Setting) -> None:
+        self.plausible, self.baseline = plausible, setting.baseline
+        self.fallback = _within_visited(self.baseline, plausible)
         estimate, visits = plausible.estimate, plausible.counts.sum(axis=1)
         usual = markov.chain(estimate, self.fallback).occupation(visits.argmax())
         # Optimism would draw every plan to places that cannot be reached, or left.
@@ -33,7 +32,7 @@ class Search:
         available = estimate.sum(axis=2) > 0
         allowed = available & ~away[:, None] & ~estimate[:, :, away].any(axis=2)
         dynamics = markov.Dynamics(estimate, available)
-        self.program = Program(solver, dynamics, limits, allowed)
+        self.program = Program(setting.solver, dynamics, setting.units.limits, allowed)
         self.trips = RoundTrips(self.program, self.fallback, visits)
 
     def best(self) -> Plan | None:

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import markov
 from .._core.arrays import Floats, Seed
 from .._core.input import checks, tables
-from ..model import CMDP
+from ..model import CMDP, reachable_pairs
 from ..uncertainty import MoveIntervals
 from .certifying import CertifyingLearner
 
@@ -66,10 +65,9 @@ class CertifiedUCRL(CertifyingLearner):
         pairs = options["n_states"], options["n_actions"]
         tables.moves_size(*pairs)
         checks.shaped("baseline", checks.array("baseline", baseline), pairs)
-        known.update(delta=delta, seed=seed, solver=solver)
-        super().__init__(None, budgets, baseline, options, **known)
+        super().__init__(None, budgets, baseline, options, delta, seed, solver, **known)
         available = self.evidence.available
-        options["possible"] = self.setting.outline.possible(possible, needed=available)
+        options["possible"] = self.setting.read_possible(possible, needed=available)
         self.evidence.possible = options["possible"]
         self.timetable.notes.update(explore=True, ever_certified=False)
         self.timetable.explore(options["h"])
@@ -96,8 +94,8 @@ class CertifiedUCRL(CertifyingLearner):
     def check_premises(self, model: CMDP) -> None:
         super().check_premises(model)
         ruled_out = (model.transitions > 0) & ~self.evidence.possible
-        near = markov.reachable(model.transitions, model.initial_state)
-        for move in checks.first(ruled_out & near[:, None, None]):
+        near = reachable_pairs(model, model.initial_state)
+        for move in checks.first(ruled_out & near[..., None]):
             checks.warn(
                 f"{checks.entry('transitions', move)} is {model.transitions[move]:g}, "
                 "but possible rules that move out, so the guarantee does not hold."

@@ -21,12 +21,11 @@ class CertifyingLearner(Learner):
 
     def make_plan(self) -> Plan:
         """Guess and certify. With no certified plan, keep to the baseline."""
-        setting, plausible = self.setting, self.uncertainty_set()
-        limits, baseline = setting.units.limits, setting.baseline
-        plan = Search(plausible, limits, baseline, setting.solver).best()
+        plausible = self.uncertainty_set()
+        plan = Search(plausible, self.setting).best()
         self.timetable.notes["explore"] = plan is None or self._lags(plausible)
         if plan is None:
-            return Plan(baseline, feasible=False)
+            return Plan(self.setting.baseline, feasible=False)
         self.timetable.notes["ever_certified"] = True
         return plan
 
@@ -37,7 +36,7 @@ class CertifyingLearner(Learner):
         The certificate on which it was played still holds.
         """
         policy = self.planned_policy if policy is None else policy
-        shares = self.setting.outline.policy("policy", policy)
+        shares = self.setting.read_policy("policy", policy)
         return certificate_of(shares, self.uncertainty_set(), self.setting.units)
 
     def allowance(self) -> Floats:

@@ -68,8 +68,9 @@ class CUCRL(Learner):
             "repair": checks.flag("repair", repair),
             "warm_up": checks.whole("warm_up", warm_up),
         }
-        known.update(delta=delta, seed=seed, solver=solver)
-        super().__init__(transitions, budgets, baseline, options, **known)
+        super().__init__(
+            transitions, budgets, baseline, options, delta, seed, solver, **known
+        )
         self.timetable.explore(options["h"])
 
     def confidence_bounds(self) -> Floats:
@@ -126,7 +127,7 @@ class CUCRL(Learner):
         costs = markov.averages(
             self.bounded_signals()[1:], self.planner.baseline_occupation
         )
-        if (costs <= self.planner.limits).all():
+        if (costs <= self.setting.units.limits).all():
             return 0
         left = h + most - self.steps
         if left <= 0:

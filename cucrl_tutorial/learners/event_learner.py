@@ -52,9 +52,9 @@ class EventLearner(CertifyingLearner):
                 for state in system.states
             ]
             baseline = np.eye(len(system.actions))[chosen]
-        known = system.known | saved | {"baseline": checks.table("baseline", baseline)}
-        known.update(delta=delta, seed=seed, solver=solver)
-        super().__init__(None, options={"system": system}, **known)
+        known, options = system.known | saved, {"system": system}
+        given = known.pop("budgets"), checks.table("baseline", baseline), options
+        super().__init__(None, *given, delta, seed, solver, **known)
         self.evidence.events = system.feedback(0, 0, 0, times=0).events
         self.timetable.explore(10)
 

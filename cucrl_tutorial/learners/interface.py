@@ -9,32 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import markov, sampling
-from .._core.arrays import Floats, Integers, Seed
+from .._core.arrays import Floats, Integers
 from .._core.display import by_name, summary
 from .._core.input import checks, labels
-from .._core.input.outline import OPTIONS, Outline
-from .._core.input.units import Units
+from .._core.input.outline import OPTIONS
 from ..model import CMDP
 from ..observations import Feedback, Observations, Plan
 from . import premises, saving
 from .planner import Planner
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What a learner was told at the start, checked."""
-
-    outline: Outline  # the names, the mask, and the units with the budgets
-    baseline: Floats
-    cost_bounds: Floats  # (m, S, A), in the user's units
-    delta: float
-    solver: str
-    rng: np.random.Generator
-    options: dict[str, Any]  # the algorithm's own arguments, as plain data
-
-    @property
-    def units(self) -> Units:
-        return self.outline.units
+from .setting import Setting
 
 
 @dataclass
@@ -76,41 +59,17 @@ class Learner:
     wants_moves = wants_events = False
     stall_advice = "Use a baseline that tries them, and has slack in every budget."
 
-    def __init__(
-        self,
-        transitions: Any,
-        budgets: ArrayLike,
-        baseline: ArrayLike,
-        options: dict[str, Any],
-        *,
-        delta: float = 0.1,
-        seed: Seed = None,
-        solver: str = "cbc",
-        cost_bounds: ArrayLike | None = None,
-        **known: Any,
-    ) -> None:
-        for name in known.keys() - OPTIONS:
+    def __init__(self, transitions: Any, *given: Any, **known: Any) -> None:
+        """The arguments are those of `Setting`."""
+        for name in known.keys() - {*OPTIONS, "cost_bounds"}:
             raise TypeError(f"{type(self).__name__} has no argument {name!r}.")
         if transitions is None and not (self.wants_moves or self.wants_events):
             raise ValueError("transitions is None. Without them, use CertifiedUCRL.")
-        outline = Outline(transitions, budgets, baseline, cost_bounds, **known)
-        outline.units.warn_of_idle_budgets()
-        self.setting = setting = Setting(
-            outline,
-            outline.policy("baseline", baseline),
-            outline.cost_bounds(cost_bounds),
-            checks.delta(delta),
-            checks.choice("solver", solver, ("cbc", "highs")),
-            checks.generator("seed", seed),
-            options,
-        )
-        self.evidence = Observations(outline, self.wants_moves)
+        self.setting = setting = Setting(transitions, *given, **known)
+        self.evidence = Observations(setting, self.wants_moves)
         self.timetable = Timetable(Plan(setting.baseline), Plan(setting.baseline))
         if transitions is not None:
-            dynamics = markov.Dynamics(outline.transitions, outline.available)
-            self.planner = Planner(
-                dynamics, outline.units.limits, setting.baseline, solver
-            )
+            self.planner = Planner(setting)
 
     def make_plan(self) -> Plan:
         """Plan with all that has been seen."""
@@ -149,9 +108,8 @@ class Learner:
 
     def check_premises(self, model: CMDP) -> None:
         """For `simulate`: raise or warn if `model` breaks an assumption."""
-        setting = self.setting
-        premises.check_description(model, setting.outline)
-        premises.check_costs(model, setting.baseline, setting.cost_bounds)
+        premises.check_description(model, self.setting)
+        premises.check_costs(model, self.setting)
 
     def episode_status(self) -> tuple[int, bool]:
         """For `simulate`: the episode, and whether its next phase is the baseline's."""
@@ -274,7 +232,7 @@ class Learner:
         times the upper average. The answer is (m,): the largest H plus the largest T C.
         """
         costs = self.bounded_signals()[1:]
-        chain = markov.chain(self.planner.dynamics.transitions, self.planned_policy)
+        chain = markov.chain(self.setting.transitions, self.planned_policy)
         spent = chain.until_root(chain.per_state(costs)).max(axis=1)
         unspent = chain.hitting_time * chain.gains(costs).max(axis=0)
         return (spent + unspent) * self.setting.units.span[1:]

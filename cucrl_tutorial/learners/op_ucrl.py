@@ -58,10 +58,11 @@ class OPUCRL(Learner):
         solver: str = "cbc",
         **known: Any,
     ) -> None:
-        known.update(delta=delta, seed=seed, solver=solver)
         with warnings.catch_warnings():  # here the plans do the exploring
             warnings.filterwarnings("ignore", "The baseline never tries")
-            super().__init__(transitions, budgets, baseline, {}, **known)
+            super().__init__(
+                transitions, budgets, baseline, {}, delta, seed, solver, **known
+            )
         self._play(Plan(self.setting.baseline, feasible=False))
 
     def confidence_bounds(self) -> Floats:
@@ -69,7 +70,8 @@ class OPUCRL(Learner):
 
     def make_plan(self) -> Plan:
         """Chapter 14's tuned learner, all on the scale [0, 1]."""
-        planner, visits = self.planner, self.evidence.counts.sum(axis=1)
+        planner, baseline = self.planner, self.setting.baseline
+        visits = self.evidence.counts.sum(axis=1)
         # Bound. `upper` holds the rewards and then the costs, and `lower` the costs.
         upper = self.bounded_signals()
         lower = np.minimum(self._intervals()[0], upper)[1:]
@@ -78,12 +80,12 @@ class OPUCRL(Learner):
         found = self._optimise(
             planner.program(), planner.program("hopeful"), upper, lower
         )
-        trips = RoundTrips(planner.program(), planner.baseline, visits)
+        trips = RoundTrips(planner.program(), baseline, visits)
         slow = found is not None and trips.are_needed(found.occupation)
         if slow:
             found = self._optimise(trips, trips, upper, lower)
         if found is None:
-            return Plan(planner.baseline, feasible=False)
+            return Plan(baseline, feasible=False)
 
         # Recover the policy, and check that it really has the measure that we chose.
         plan = planner.repaired(found, (1 + visits.sum()) ** -0.5, upper, visits)
@@ -111,7 +113,7 @@ class OPUCRL(Learner):
         # With the costs at their lower bounds, the LP's value is at least J*.
         target = (hopeful.solve(np.stack([upper[0], *lower])) or found).value
         spent = markov.averages(lower, self.planner.baseline_occupation)
-        slack = (self.planner.limits - spent).min(initial=1)
+        slack = (self.setting.units.limits - spent).min(initial=1)
 
         # Start from the weight of the proof, and lower it while the target is reached.
         signals, weight = upper.copy(), 2 / max(slack, TOLERANCE)
@@ -141,7 +143,7 @@ class OPUCRL(Learner):
     def _play(self, plan: Plan) -> None:
         """Play until some pair can expect half as many visits again."""
         counts = self.evidence.counts
-        chain = markov.chain(self.planner.dynamics.transitions, plan.policy, quick=True)
+        chain = markov.chain(self.setting.transitions, plan.policy, quick=True)
         growth = (chain.occupation() / np.maximum(counts, 1)).max()
         # Round trips pay off only if they have time to get there and back.
         wanted = max(0.5 / growth, plan.repaired * chain.hitting_time)
@@ -153,7 +155,7 @@ class OPUCRL(Learner):
     @property
     def _n_intervals(self) -> int:
         """M: a share of δ for each reward and cost, and for each pooled cost."""
-        m = len(self.planner.limits)
+        m = len(self.setting.units.limits)
         return (1 + m) * int(self.evidence.available.sum()) + m
 
     def _intervals(self) -> tuple[Floats, Floats]:

@@ -3,34 +3,29 @@
 from .._core import markov
 from .._core.arrays import TOLERANCE, Floats
 from .._core.lp.program import Optimum, Program
-from .._core.markov import Dynamics
 from ..baselines import baseline_reach
 from ..observations import Plan
 from .round_trips import RoundTrips
+from .setting import Setting
 
 
 class Planner:
     """Plans with known transitions. Signals and limits are on the scale [0, 1]."""
 
-    def __init__(
-        self, dynamics: Dynamics, limits: Floats, baseline: Floats, solver: str
-    ) -> None:
-        self.dynamics, self.limits, self.solver = dynamics, limits, solver
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.baseline = setting, setting.baseline
+        self.dynamics = markov.Dynamics(setting.transitions, setting.available)
         # Optimism would draw every plan to states that cannot be reached, so the LP
         # keeps to the `reachable` pairs.
-        chain, self.reachable = baseline_reach(
-            dynamics.transitions, baseline, dynamics.available
-        )
-        self.baseline = baseline
+        chain, self.reachable = baseline_reach(setting, self.baseline)
         self.baseline_occupation = chain.occupation()
         self.programs: dict[str, Program] = {}
 
     def program(self, name: str = "robust") -> Program:
         """The LP that is kept warm under `name`."""
         if name not in self.programs:
-            self.programs[name] = Program(
-                self.solver, self.dynamics, self.limits, self.reachable
-            )
+            solver, limits = self.setting.solver, self.setting.units.limits
+            self.programs[name] = Program(solver, self.dynamics, limits, self.reachable)
         return self.programs[name]
 
     def repaired(

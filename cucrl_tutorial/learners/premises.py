@@ -1,15 +1,14 @@
 """In a simulation the truth is known, so check what a learner has to take on trust."""
 
 from .._core import markov
-from .._core.arrays import Floats
 from .._core.input import checks
-from .._core.input.outline import Outline
 from ..model import CMDP, fitted_units, names_of, units_of
+from .setting import Setting
 
 
-def check_description(model: CMDP, outline: Outline) -> None:
+def check_description(model: CMDP, setting: Setting) -> None:
     """Refuse a learner whose scales, names or actions do not suit the model."""
-    true, told, available = units_of(model), outline.units, outline.available
+    true, told, available = units_of(model), setting.units, setting.available
     if len(told.budgets) != len(true.budgets):
         raise ValueError(
             f"The model has {len(true.budgets)} budgets, and the learner "
@@ -22,7 +21,7 @@ def check_description(model: CMDP, outline: Outline) -> None:
             f"{told.scales[i].tolist()}. Give the learner the model's scales."
         )
     checks.shaped("baseline", available, model.available.shape)
-    for own, theirs in zip(outline.names, names_of(model), strict=True):
+    for own, theirs in zip(setting.names, names_of(model), strict=True):
         if own != theirs and set(own) == set(theirs):
             raise ValueError(
                 f"The learner has the order {own[:10]}, but the model {theirs[:10]}. "
@@ -35,23 +34,23 @@ def check_description(model: CMDP, outline: Outline) -> None:
         )
 
 
-def check_costs(model: CMDP, baseline: Floats, cost_bounds: Floats) -> None:
+def check_costs(model: CMDP, setting: Setting) -> None:
     """Refuse a baseline that is over budget, and warn of any other false premise."""
     rounding = 1e-9 * fitted_units(model).span[1:]
     ceilings = model.budgets + rounding
-    costs = markov.chain(model.transitions, baseline).gains(model.costs)
+    costs = markov.chain(model.transitions, setting.baseline).gains(model.costs)
     start = model.initial_state
     for (i,) in checks.first(costs[start] > ceilings):
         raise ValueError(
             f"baseline is over budget: its average cost {i} is {costs[start, i]:.10g}, "
             f"and budgets[{i}] is {model.budgets[i]:.10g}."
         )
-    too_low = model.costs > cost_bounds + rounding[:, None, None]
+    too_low = model.costs > setting.cost_bounds + rounding[:, None, None]
     for index in checks.first(too_low & model.available):
         checks.warn(
             f"{checks.entry('costs', index)} is {model.costs[index]:g}, above the "
-            f"{cost_bounds[index]:g} of the learner's cost_bounds, so its guarantee "
-            "does not hold."
+            f"{setting.cost_bounds[index]:g} of the learner's cost_bounds, so its "
+            "guarantee does not hold."
         )
     # A baseline with several recurrent classes may be safe only on average over them.
     near = markov.reachable(model.transitions, start)

@@ -21,7 +21,7 @@ class RSUCRL2(CUCRL):
         weights = checks.non_negative("penalty", penalty)
         super().__init__(*given, **known)
         if weights.ndim:
-            checks.shaped("penalty", weights, self.planner.limits.shape, "(m,)")
+            checks.shaped("penalty", weights, self.setting.units.limits.shape, "(m,)")
         self.setting.options["penalty"] = weights
 
     def make_plan(self) -> Plan:

@@ -34,14 +34,14 @@ def save(learner: Any) -> dict[str, Any]:
         "delta": setting.delta,
         "solver": setting.solver,
         "cost_bounds": setting.cost_bounds,
-        **setting.outline.options,
+        **setting.known,
         **setting.options,
     }
     bases = {}
-    planner = getattr(learner, "planner", None)
-    if planner:
-        arguments["transitions"] = planner.dynamics.transitions
-        bases = {name: each.highs.basis for name, each in planner.programs.items()}
+    if setting.transitions is not None:
+        arguments["transitions"] = setting.transitions
+        for name, program in learner.planner.programs.items():
+            bases[name] = program.highs.basis
     data = {
         "arguments": arguments,
         "random": setting.rng.bit_generator.state,

@@ -4,11 +4,12 @@ import errno
 import os
 import re
 import statistics
-import unicodedata
 from dataclasses import dataclass
 from itertools import pairwise
 
 _SYMBOLS = frozenset("OoDdXx#.123456789")
+# The tab, and all of Unicode's spaces.
+_SPACES = "\t \xa0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
 _MAX_LENGTH = 1_000_000  # characters of text, or bytes of a file
 _ENCODINGS = "utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"
 _HINTS = {
@@ -66,7 +67,7 @@ def _place(line: int, column: int) -> str:
 
 
 def _names_a_file(text: str) -> bool:
-    cells = [c for c in text.removeprefix("\ufeff") if not _is_space(c)]
+    cells = [c for c in text.removeprefix("\ufeff") if c not in _SPACES]
     strange = sum(c not in _SYMBOLS and c not in ",;" for c in cells)
     if "\n" in text or "\r" in text or not strange:
         return False
@@ -76,10 +77,6 @@ def _names_a_file(text: str) -> bool:
         or 2 * strange > len(cells)
         or re.search(r"[/\\]|\.[a-z]{3,}$", text) is not None
     )
-
-
-def _is_space(character: str) -> bool:
-    return character == "\t" or unicodedata.category(character) == "Zs"
 
 
 def _check_length(source: str, length: int) -> None:
@@ -173,7 +170,7 @@ def _parse(source: str, text: str) -> Map:
 
 def _cells(source: str, number: int, line: str) -> tuple[int, ...]:
     """The columns, counted from 1, at which one line has its cells."""
-    places = tuple(j for j, c in enumerate(line, start=1) if not _is_space(c))
+    places = tuple(j for j, c in enumerate(line, start=1) if c not in _SPACES)
     for place in places:
         if (symbol := line[place - 1]) not in _SYMBOLS:
             code = "" if symbol.isascii() else f" (U+{ord(symbol):04X})"

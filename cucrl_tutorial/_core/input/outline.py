@@ -54,22 +54,22 @@ class Outline:
         self.units = Units(budgets, *scales)
         reward_scale = tuple(self.units.scales[0].tolist())
         checked = *self.names, self.available, reward_scale, self.units.scales[1:]
-        self.options: dict[str, Any] = dict(zip(OPTIONS, checked, strict=True))
+        self.known: dict[str, Any] = dict(zip(OPTIONS, checked, strict=True))
 
     def align(self, name: str, table: Any) -> Any:
         return labels.align(name, table, *self.names)
 
-    def policy(self, name: str, value: Any) -> Floats:
+    def read_policy(self, name: str, value: Any) -> Floats:
         return checks.policy(name, self.align(name, value), self.available, self.names)
 
-    def cost_bounds(self, value: Any) -> Floats:
+    def read_cost_bounds(self, value: Any) -> Floats:
         """Return (m, S, A) bounds on the mean costs. Infinity or None says nothing."""
         if value is None:
             value = np.full((len(self.units.budgets), *self.available.shape), np.inf)
         values = self.align("cost_bounds", value)
         return tables.costs("cost_bounds", values, None, self.available, self.units)
 
-    def possible(self, value: Any, needed: Booleans) -> Booleans:
+    def read_possible(self, value: Any, needed: Booleans) -> Booleans:
         """Return `possible` as (S, A, S). Each `needed` pair must lead somewhere."""
         states, actions = self.available.shape
         cube = states, actions, states

@@ -38,9 +38,8 @@ class Program:
     ) -> None:
         self.solver = checks.choice("solver", solver, ("cbc", "highs"))
         self.dynamics, self.limits, self.allowed = dynamics, limits, allowed
-        self.columns = np.flatnonzero(allowed)
-        self.balance = dynamics.balance(self.columns)
-        small = self.balance.shape[0] * len(self.columns) < 2000
+        self.balance = dynamics.balance(np.flatnonzero(allowed))
+        small = np.prod(self.balance.shape) < 2000
         self._flows = self.balance.T.toarray() if small else self.balance.T
 
     @cached_property
@@ -56,7 +55,7 @@ class Program:
 
         Its flows balance only to the solver's tolerance, so check its policy.
         """
-        flat = signals.reshape(len(signals), -1).take(self.columns, axis=1)
+        flat = signals[:, self.allowed]
         rewards, costs, doubtful = flat[0], flat[1:], None
         for answer in self._answers(rewards, costs):
             if answer is None:
@@ -67,8 +66,10 @@ class Program:
             mass[mass < _NOISE] = 0
             mass /= mass.sum()
             value = float(rewards @ mass)
+            occupation = np.zeros(self.allowed.shape)
+            occupation[self.allowed] = mass
             doubtful = Optimum(
-                value, self._table(mass), np.maximum(duals[: len(costs)], 0) + 0
+                value, occupation, np.maximum(duals[: len(costs)], 0) + 0
             )
             gap = abs(self._ceiling(rewards, costs, duals) - value)
             within = (costs @ mass <= self.limits + TOLERANCE).all()
@@ -100,7 +101,7 @@ class Program:
 
     def closest(self, costs: Floats) -> Floats:
         """The (m,) attainable costs whose largest excess over the limits is least."""
-        flat = costs.reshape(len(costs), -1)[:, self.columns]
+        flat = costs[:, self.allowed]
         if len(costs) > 1 and (answer := self._elastic.optimise(0 * flat[0], flat)):
             return flat @ answer[0]
         return np.array([self.least(cost) for cost in costs])
@@ -152,8 +153,3 @@ class Program:
                 + " may be wrong. Round rare moves to 0, or merge states."
             )
             return doubtful and doubtful._replace(final=True)
-
-    def _table(self, mass: Floats) -> Floats:
-        table = np.zeros(self.allowed.shape)
-        table.flat[self.columns] = mass
-        return table
