@@ -103,12 +103,6 @@ def grid_world(
     return Grid(model, layout.rows, cells)
 
 
-def require_grid(grid: object) -> None:
-    if not isinstance(grid, Grid):
-        hint = " Pass its .grid." if getattr(grid, "grid", None) else ""
-        raise ValueError(f"grid is a {type(grid).__name__}, not a Grid.{hint}")
-
-
 def _states(layout: maps.Map, origin: _Cell) -> tuple[_Cell, ...]:
     """The cells that can be reached from the origin, in reading order."""
     unseen = set(layout.find("D.X123456789"))

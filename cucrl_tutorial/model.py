@@ -154,9 +154,7 @@ def options_of(model: CMDP) -> dict[str, Any]:
 
 
 def require_model(model: object) -> None:
-    if not isinstance(model, CMDP):
-        hint = " Pass its .cmdp." if hasattr(model, "cmdp") else ""
-        raise ValueError(f"model is a {type(model).__name__}, not a CMDP.{hint}")
+    checks.instance("model", model, CMDP, "cmdp")
 
 
 def policy_for(model: CMDP, name: str, value: ArrayLike) -> Floats:

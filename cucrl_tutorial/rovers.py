@@ -15,7 +15,7 @@ from IPython.display import display
 
 from ._core.input import checks
 from .experiments import Run
-from .grids import Grid, require_grid
+from .grids import Grid
 from .simulation import walk
 
 __all__ = ["watch"]
@@ -105,15 +105,12 @@ def _plan(grid: Grid, run: Run, k: int, rng: np.random.Generator) -> dict[str, A
 
 
 def _check(grid: Grid, runs: Mapping[str, Run]) -> None:
-    require_grid(grid)
+    checks.instance("grid", grid, Grid, "grid")
     if not isinstance(runs, Mapping) or not runs:
         raise ValueError('runs must give each run a title, as in {"C-UCRL": run}.')
     first = next(iter(runs))
     for title, run in runs.items():
-        if not isinstance(run, Run):
-            raise ValueError(
-                f"runs[{title!r}] is a {type(run).__name__}, but must be a single Run."
-            )
+        checks.instance(f"runs[{title!r}]", run, Run)
         if run.counts.shape != grid.cmdp.rewards.shape:
             raise ValueError(
                 f"runs[{title!r}] has (states, actions) = {run.counts.shape}, but the "

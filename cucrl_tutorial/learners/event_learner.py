@@ -44,8 +44,7 @@ class EventLearner(CertifyingLearner):
         solver: str = "cbc",
         **saved: Any,
     ) -> None:
-        if not isinstance(system, EventMDP):
-            raise ValueError(f"system is a {type(system).__name__}, not an EventMDP.")
+        checks.instance("system", system, EventMDP)
         if callable(baseline):
             chosen = [
                 system.actions.find(f"baseline({state!r})", baseline(state))

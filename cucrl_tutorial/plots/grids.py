@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Floats
 from .._core.input import checks
-from ..grids import MOVES, Grid, require_grid
+from ..grids import MOVES, Grid
 from ..model import align_with, policy_for, signals_of, units_of
 from .style import axes
 
@@ -34,7 +34,7 @@ def plot_grid(
             whose area is in proportion. Arrows fade where the time is under 2% of the
             busiest cell's, so that the routes in use stand out.
     """
-    require_grid(grid)
+    checks.instance("grid", grid, Grid, "grid")
     model = grid.cmdp
     pairs = model.rewards.shape
     shares = np.zeros(pairs)

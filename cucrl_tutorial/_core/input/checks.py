@@ -201,6 +201,16 @@ def choice(name: str, value: Any, options: Sequence[str]) -> str:
     return value.lower()
 
 
+def instance(name: str, value: Any, kind: type, part: str = "") -> None:
+    """If `value` holds what was wanted as its attribute `part`, say so."""
+    if not isinstance(value, kind):
+        hint = f" Pass its .{part}." if getattr(value, part, None) else ""
+        raise ValueError(
+            f"{name} is a {type(value).__name__}, but must be a single {kind.__name__}."
+            + hint
+        )
+
+
 def text(**texts: object) -> None:
     for name, value in texts.items():
         if not isinstance(value, str) or not value.strip():

@@ -128,11 +128,11 @@ class _Corners:
                 ceiling = self._iterate(net)
             policy = np.zeros(net.shape)
             policy[list(self.choice), list(self.choice.values())] = 1
-            laws = markov.chain(self.transitions, policy).laws
-            laws = laws[laws @ policy.any(axis=1) > 0]  # the classes of allowed states
-            gains = laws @ (net.astype(float) * policy).sum(axis=1)
-            if ceiling - gains.max() <= 1e-13 * abs(weights).sum():
-                return laws[gains.argmax()][:, None] * policy
+            chain = markov.chain(self.transitions, policy)
+            gains = chain.gains(net[None].astype(float))[:, 0]
+            start = max(self.choice, key=gains.item)
+            if ceiling - gains[start] <= 1e-13 * abs(weights).sum():
+                return chain.occupation(start)
             self.digits *= 2
 
     def _iterate(self, net: Any) -> float:
