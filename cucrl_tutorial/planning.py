@@ -173,7 +173,7 @@ def _closest_policy(
             f"{_starts(attained)}. See .attained_from, or pass unichain=True for a "
             "policy that works from every start."
         )
-    elif _is_a_trap(best, program):
+    elif best.chain.hitting_time > _patience(program) and best.overruns:
         checks.warn(
             f"The LP's policy takes about {best.chain.hitting_time:.2g} steps to "
             f"settle from state {best.chain.hitting_times.argmax()}. Try unichain=True."
@@ -181,12 +181,11 @@ def _closest_policy(
     return best, attained
 
 
-def _is_a_trap(performance: Performance, program: Program) -> bool:
-    """Is settling slow and costly? In a tiny model, one rare move may explain that."""
-    time = performance.chain.hitting_time
-    if time <= HORIZON or not performance.overruns:
-        return False
-    return len(performance.policy) > 12 or time * program.dynamics.faintest > 1000
+def _patience(program: Program) -> float:
+    """How long settling may take. In a tiny model, one rare move may explain more."""
+    if len(program.allowed) > 12:
+        return HORIZON
+    return max(HORIZON, 1000 / program.dynamics.faintest)
 
 
 def _starts(attained: Booleans) -> str:

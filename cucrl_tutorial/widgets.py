@@ -194,21 +194,22 @@ def _format_all(values: Sequence[object]) -> list[str]:
 def _format(value: object, digits: int) -> str:
     if isinstance(value, bool) or not isinstance(value, Real):
         return str(value)
+    if value < 0:
+        return "−" + _format(-value, digits)
     if isinstance(value, Integral):
-        return f"{int(value):,}".replace("-", "−")
-    number = float(value) + 0.0  # no negative zero
+        return f"{int(value):,}"
+    number = abs(float(value))  # no negative zero
     # A short decimal such as 1.875 was chosen by someone, so it is not rounded.
     if f"{number:.5g}" == f"{number:.12g}":
         digits = max(digits, 5)
-    if 10**digits <= abs(number) + 0.5 < 1e15:
-        return f"{number:,.0f}".replace("-", "−")
+    if 10**digits <= number + 0.5 < 1e15:
+        return f"{number:,.0f}"
     mantissa, _, exponent = f"{number:.{digits}g}".partition("e")
-    if exponent:
-        raised = str(int(exponent)).translate(
-            str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-        )
-        mantissa = ("" if mantissa == "1" else f"{mantissa} × ") + f"10{raised}"
-    return mantissa.replace("-", "−")
+    if not exponent:
+        return mantissa
+    superscripts = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    power = f"10{str(int(exponent)).translate(superscripts)}"
+    return power if mantissa == "1" else f"{mantissa} × {power}"
 
 
 def _position(start: object, values: Sequence[object], texts: Sequence[str]) -> int:

@@ -120,18 +120,20 @@ def _without_commas(source: str, lines: list[str]) -> list[str]:
     """Turn a spreadsheet's separators and quotes into spaces, keeping the columns."""
     if re.fullmatch(r"sep=[,;\t]\s*", lines[0], re.IGNORECASE):
         lines = ["", *lines[1:]]
-    fields = [re.split("[,;]", line.replace('"', " ")) for line in lines]
-    filled = [[j for j, field in enumerate(row) if field.strip()] for row in fields]
-    margin = min((used[0] for used in filled if used), default=0)
-    for number, (row, used) in enumerate(zip(fields, filled, strict=True), start=1):
-        for j in range(margin, max(used, default=-1) + 1) if len(row) > 1 else ():
-            if len(cell := row[j].strip()) != 1:
-                column = sum(map(len, row[:j])) + j + 1
+    lines = [line.replace('"', " ").replace(";", ",") for line in lines]
+    openings = (re.match(r"[\s,]*[^\s,]", line) for line in lines)
+    margin = min((found[0].count(",") for found in openings if found), default=0)
+    for number, line in enumerate(lines, start=1):
+        used = line.rstrip(_SPACES + ",")
+        fields = used.split(",") if used and "," in line else []
+        for j in range(margin, len(fields)):
+            if len(cell := fields[j].strip()) != 1:
+                column = sum(map(len, fields[:j])) + j + 1
                 raise ValueError(
                     f"{source}, {_place(number, column)}: this cell holds {cell!r}, "
                     f"but must hold one symbol. {_KEY}"
                 )
-    return [" ".join(row) for row in fields]
+    return [line.replace(",", " ") for line in lines]
 
 
 def _parse(source: str, text: str) -> Map:

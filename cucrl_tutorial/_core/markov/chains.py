@@ -6,6 +6,7 @@ it takes no powers, so periodic chains need no special case. A small chain that 
 well takes a short cut, through one matrix inverse.
 """
 
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -23,6 +24,7 @@ _HUGE = 1e100  # a total beyond this is as good as infinite
 averages = np.tensordot
 
 
+@dataclass(eq=False)
 class Chain:
     """The (S, S) matrix of an (S, A) policy, and its recurrent classes.
 
@@ -31,8 +33,9 @@ class Chain:
     may be lost.
     """
 
-    def __init__(self, matrix: Floats, policy: Floats, quick: bool) -> None:
-        self.matrix, self.policy, self._quick = matrix, policy, quick
+    matrix: Floats
+    policy: Floats
+    quick: bool
 
     @cached_property
     def classes(self) -> list[Integers]:
@@ -45,12 +48,12 @@ class Chain:
     @cached_property
     def n_classes(self) -> int:
         """C, the number of classes. With several, the inverse does not exist."""
-        return 1 if self._quick and self._inverse is not None else len(self.classes)
+        return 1 if self.quick and self._inverse is not None else len(self.classes)
 
     @cached_property
     def laws(self) -> Floats:
         """(C, S): the stationary law of each class."""
-        if self._quick and self._inverse is not None:
+        if self.quick and self._inverse is not None:
             law = self._inverse.sum(axis=0, keepdims=True) / len(self.matrix)
             law[law < 1e-14] = 0
             return law
