@@ -94,7 +94,8 @@ def _mix_occupations(
     program: Program, signals: Floats, target: Floats
 ) -> Performance | None:
     """y = rest + share * the uniform policy's measure, with the largest share."""
-    kernel, uniform = program.dynamics.transitions, program.dynamics.uniform
+    kernel = program.dynamics.transitions
+    uniform = program.dynamics.uniform
     spread = markov.chain(kernel, uniform).occupation()
     costs = np.c_[signals[1:, program.allowed], markov.averages(signals[1:], spread)]
     column = np.append(np.zeros(len(kernel)), 1)  # the share counts towards the total
@@ -128,7 +129,8 @@ def _mix_policies(
         policy = (1 - share) * cautious.policy + share * dynamics.uniform
         mixed = _if_safe(program, signals, policy, target - 1e-9)
         if mixed and not _is_worse(mixed, cautious):
-            best, low = mixed, middle
+            best = mixed
+            low = middle
         else:
             high = middle
     return best

@@ -50,7 +50,8 @@ def lemma2_bound(
     meet the robust constraint.
     """
     ratio = checks.positive("alpha", alpha) / checks.positive("beta", beta)
-    e_r, e_c = _sizes("reward_bonus", reward_bonus), _sizes("cost_bonus", cost_bonus)
+    e_r = _sizes("reward_bonus", reward_bonus)
+    e_c = _sizes("cost_bonus", cost_bonus)
     if e_c.size != e_r.size:
         raise ValueError(
             f"cost_bonus has shape {e_c.shape} and reward_bonus {e_r.shape}, but both "
@@ -105,7 +106,9 @@ def mixing_time(model: CMDP, baseline: ArrayLike, *, distance: float = 1 / 8) ->
         ValueError: If the chain is periodic, and so never forgets.
     """
     chain = _chain(model, baseline)
-    matrix, law, members = chain.matrix, chain.laws[0], chain.classes[0]
+    matrix = chain.matrix
+    law = chain.laws[0]
+    members = chain.classes[0]
     checks.delta(distance, "distance")
     period = _period(matrix[members][:, members])
     if period > 1:
@@ -151,7 +154,8 @@ def lemma3_bound(
     The paper's φ depends on where a baseline phase starts. That can be any state, so
     we take the worst, 1 / min Σₐ y₀(s, a). A negative entry promises nothing.
     """
-    h, delta = checks.whole("h", h, 1), checks.delta(delta)
+    h = checks.whole("h", h, 1)
+    delta = checks.delta(delta)
     k = _numbered(episodes)
     occupation = _exploring_occupation(model, baseline)
     expected = occupation[model.available].min() * h
@@ -171,7 +175,8 @@ def visit_bound(
     With probability at least 1 - δ it holds for every k at once, wherever each
     baseline phase starts. A negative entry promises nothing.
     """
-    h, delta = checks.whole("h", h, 1), checks.delta(delta)
+    h = checks.whole("h", h, 1)
+    delta = checks.delta(delta)
     k = _numbered(episodes)
     occupation = _exploring_occupation(model, baseline)
     span = poisson_span(model, baseline)
@@ -196,7 +201,8 @@ def theorem2_bound(
     Raises:
         ValueError: Unless ρ, σ and ζ are positive, as the theorem assumes.
     """
-    h, delta = checks.whole("h", h, 1), checks.delta(delta)
+    h = checks.whole("h", h, 1)
+    delta = checks.delta(delta)
     episodes = checks.whole("episodes", episodes, 1)
     occupation = _exploring_occupation(model, baseline)
     units = units_of(model)
@@ -209,7 +215,8 @@ def theorem2_bound(
             f"{i} is {units.costs(averages[1:])[i]:.10g}, but must be below "
             f"budgets[{i}], which is {model.budgets[i]:.10g}."
         )
-    rho, span = occupation[model.available].min(), poisson_span(model, baseline)
+    rho = occupation[model.available].min()
+    span = poisson_span(model, baseline)
     zeta = rho * h - span
     if zeta <= 1e-12 * span:
         raise ValueError(

@@ -98,7 +98,8 @@ def certify(
         None, budgets, checks.table("policy", policy), cost_scales=cost_scales
     )
     tables.moves_size(*outline.available.shape)
-    shares, units = outline.read_policy("policy", policy), outline.units
+    shares = outline.read_policy("policy", policy)
+    units = outline.units
 
     data = Observations(outline, with_moves=True)
     data.possible = outline.read_possible(possible, needed=shares > 0)
@@ -137,7 +138,8 @@ def _policy_iteration(
 
     Yields g and the span of v, from v = 0 on. A state's gap is the bracket of (15.2).
     """
-    anchor, bias = plausible.seen.argmax(), np.zeros(len(policy))
+    anchor = plausible.seen.argmax()
+    bias = np.zeros(len(policy))
     for _ in range(_ROUNDS):
         worst_cost, worst_transitions = plausible.worst_case(i, bias)
         step_cost = (policy * worst_cost).sum(axis=1)

@@ -51,7 +51,8 @@ def evaluate(
     the answer depends on `start`, by default the model's initial state, and is the
     expectation over the class in which the chain ends up.
     """
-    shares, state = policy_for(model, "policy", policy), start_for(model, start)
+    shares = policy_for(model, "policy", policy)
+    state = start_for(model, start)
     chain = markov.chain(model.transitions, shares)
     occupation = chain.occupation(state)
     means = markov.averages(signals_of(model), occupation)

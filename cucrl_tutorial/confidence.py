@@ -31,7 +31,8 @@ def radius(
     Here t is `steps`, the number taken so far. With probability at least 1 - δ, every
     estimate of a reward or cost is within its radius of the mean at every t.
     """
-    seen, t = checks.non_negative("counts", counts), checks.whole("steps", steps, 1)
+    seen = checks.non_negative("counts", counts)
+    t = checks.whole("steps", steps, 1)
     union = _means(n_states, n_actions, n_budgets) * math.pi**2 * t**3 / 3
     logarithm = math.log(union) - math.log(checks.delta(delta))
     return np.sqrt(logarithm / 2 / np.maximum(seen, 1))
@@ -63,7 +64,8 @@ def kl_upper(estimates: ArrayLike, counts: ArrayLike, level: ArrayLike) -> Float
     means = checks.within("estimates", checks.array("estimates", estimates))
     seen = checks.non_negative("counts", counts)
     known = (seen > 0) & (means < 1)
-    p, allowed = np.where(known, means, 0), levels / np.maximum(seen, 1)
+    p = np.where(known, means, 0)
+    allowed = levels / np.maximum(seen, 1)
 
     # In x = log((1 - p) / (1 - q)) the divergence is convex and increasing. Newton's
     # method from above therefore never drops below the root: stopping early is safe.

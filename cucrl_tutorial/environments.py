@@ -127,12 +127,14 @@ def from_gymnasium(
         )
     signals /= totals.clip(0.5)  # 1, but for the table's rounding
 
-    low, high = 0.0, 1.0
+    low = 0.0
+    high = 1.0
     if reward_scale is not None:
         for extreme in min(seen), max(seen):
             units.check("A reward", np.array(extreme), 0)
     elif min(seen) < low or max(seen) > high:
-        low, high = min(seen), max(seen) if len(seen) > 1 else min(seen) + 1
+        low = min(seen)
+        high = max(seen) if len(seen) > 1 else min(seen) + 1
         checks.warn(
             f"Rewards run from {min(seen):g} to {max(seen):g}, so they are rescaled to "
             f"[0, 1] as (reward {'+' if low < 0 else '-'} {abs(low):g}) / "

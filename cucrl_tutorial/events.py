@@ -70,7 +70,9 @@ class EventMDP:
         self.groups: dict[Hashable, int] = {}
         self.group_of = np.zeros(shape[:2], dtype=np.int64)
         for s, a, e in np.ndindex(shape):
-            state, action, event = self.states[s], self.actions[a], self.events[e]
+            state = self.states[s]
+            action = self.actions[a]
+            event = self.events[e]
             try:
                 if available and not available(state, action):
                     continue
@@ -90,7 +92,8 @@ class EventMDP:
                 ) from error
 
         used = self.outcomes[:, tables.mask(self.available, shape[:2])]
-        low, high = used.min(axis=(1, 2)), used.max(axis=(1, 2))
+        low = used.min(axis=(1, 2))
+        high = used.max(axis=(1, 2))
         scales = np.c_[low, np.where(high > low, high, low + 1)]
         #: What a `CMDP` and a learner are told, as keyword arguments.
         self.known: dict[str, Any] = {
@@ -165,7 +168,8 @@ class _EventCMDP(CMDP):
 
     def draw_events(self, moves: Integers, rng: np.random.Generator) -> Feedback:
         """Split each of the (S, A, S) `moves` among the events that make that move."""
-        system, (s, a, target) = self.system, moves.nonzero()
+        system = self.system
+        s, a, target = moves.nonzero()
         fits = system.next_states[s, a] == target[:, None]
         weights = self.laws[system.group_of[s, a]] * fits
         times = sampling.spread(rng, moves[s, a, target], weights)

@@ -148,7 +148,8 @@ def random_problem(
     tables.model_size(states, actions)
     rng = checks.generator("seed", seed)
     transitions = rng.dirichlet(np.ones(states), (states, actions))
-    rewards, costs = rng.random((states, actions)), rng.random((m, states, actions))
+    rewards = rng.random((states, actions))
+    costs = rng.random((m, states, actions))
     baseline = np.full((states, actions), 1 / actions)
     spent = evaluate(CMDP(transitions, rewards, costs, np.ones(m)), baseline).costs
     budgets = spent + checks.number("slack", slack)

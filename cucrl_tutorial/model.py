@@ -89,7 +89,9 @@ class CMDP:
             reward_scale=reward_scale,
             cost_scales=_given(cost_scales, (0, 1)),
         )
-        kernel, used, units = outline.transitions, outline.available, outline.units
+        kernel = outline.transitions
+        used = outline.available
+        units = outline.units
         rewards = outline.align("rewards", rewards)
         costs = outline.align("costs", costs)
         states = outline.names[0]

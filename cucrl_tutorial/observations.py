@@ -54,8 +54,11 @@ class Observations:
     """The sum of all feedback. Its arrays are replaced, and never written into."""
 
     def __init__(self, outline: Outline, with_moves: bool) -> None:
-        available, units = outline.available, outline.units
-        self.available, self.units, self.names = available, units, outline.names
+        available = outline.available
+        units = outline.units
+        self.available = available
+        self.units = units
+        self.names = outline.names
         self.counts: Integers = np.zeros(available.shape, dtype=np.int64)
         self.totals = np.zeros((len(units.low), *available.shape))  # reward, then costs
         cube = (*available.shape, len(available))
@@ -71,7 +74,8 @@ class Observations:
     def add(self, feedback: Feedback) -> None:
         """Check `feedback`, and add it."""
         pairs = self.counts.shape
-        counts, totals = feedback.counts, np.empty(self.totals.shape)
+        counts = feedback.counts
+        totals = np.empty(self.totals.shape)
         totals[0] = checks.shaped("feedback.rewards", feedback.rewards, pairs)
         totals[1:] = checks.shaped(
             "feedback.costs", feedback.costs, totals[1:].shape, "(m, S, A)"
@@ -115,7 +119,8 @@ class Observations:
         self, states: Any, actions: Any, rewards: Any, costs: Any, next_states: Any
     ) -> Feedback:
         """The feedback of a table with one row a step."""
-        (state_names, action_names), m = self.names, len(self.units.budgets)
+        state_names, action_names = self.names
+        m = len(self.units.budgets)
         s = logs.indices("states", states, state_names, None)
         a = logs.indices("actions", actions, action_names, len(s))
         if self.moves is not None:
@@ -144,7 +149,8 @@ class Observations:
     ) -> Feedback:
         """Total one step, or columns of steps. `signals` are the reward and costs."""
         self.check_pairs(states, actions)
-        counts, totals = np.zeros_like(self.counts), np.zeros(self.totals.shape)
+        counts = np.zeros_like(self.counts)
+        totals = np.zeros(self.totals.shape)
         np.add.at(counts, (states, actions), 1)
         np.add.at(totals.T, (actions, states), np.transpose(signals))
         moves = None

@@ -36,7 +36,8 @@ def visits(
     Returns:
         The (S, A) counts, which sum to `steps`, and the state after the last step.
     """
-    shares, state = policy_for(model, "policy", policy), start_for(model, start)
+    shares = policy_for(model, "policy", policy)
+    state = start_for(model, start)
     steps = checks.whole("steps", steps)
     sampling.check_horizon(model.n_states, steps)
     sampler = sampling.Sampler(model.transitions, shares)
@@ -55,10 +56,12 @@ def walk(
     Returns:
         The (steps + 1,) states, from `start` on, and the (steps,) actions taken.
     """
-    shares, state = policy_for(model, "policy", policy), start_for(model, start)
+    shares = policy_for(model, "policy", policy)
+    state = start_for(model, start)
     steps = checks.whole("steps", steps, 0, _MAX_TRAJECTORY)
     uniform = checks.generator("rng", rng).random
-    states, actions = np.full(steps + 1, state), np.zeros(steps, dtype=np.int64)
+    states = np.full(steps + 1, state)
+    actions = np.zeros(steps, dtype=np.int64)
     for t in range(steps):
         actions[t] = action = sampling.pick(shares[state], uniform())
         states[t + 1] = state = sampling.pick(

@@ -68,12 +68,14 @@ class MoveIntervals(UncertaintySet):
         seen = data.counts.any(axis=1) | data.moves.any(axis=(0, 1))
         self.seen = seen if seen.any() else ~seen  # with no data, we could be anywhere
 
-        counts, means = self.counts[..., None], data.means()
+        counts = self.counts[..., None]
+        means = data.means()
         n_means = int(possible.sum() + possible.any(axis=2).sum() * len(means))
         weights = np.where(counts > 0, data.moves, possible)  # uniform if never tried
         self.estimate = weights / np.maximum(weights.sum(axis=2, keepdims=True), 1)
         least, most = kl_interval(self.estimate, counts, means=n_means, delta=delta)
-        self._least, self._most = least * possible, most * possible
+        self._least = least * possible
+        self._most = most * possible
 
         lower, upper = kl_interval(means, self.counts, means=n_means, delta=delta)
         known = data.units.inward(np.concatenate([means[:1], cost_bounds]))[1:]
@@ -97,11 +99,13 @@ class EventIntervals(UncertaintySet):
     """
 
     def __init__(self, system: EventMDP, data: Observations, delta: float) -> None:
-        self._system, groups = system, system.group_of
+        self._system = system
+        groups = system.group_of
         totals = data.events.sum(axis=1, keepdims=True)
         laws = np.where(totals, data.events / totals.clip(1), 1 / len(system.events))
         least, most = kl_interval(laws, totals, means=laws.size, delta=delta)
-        self._least, self._most = least[groups], most[groups]
+        self._least = least[groups]
+        self._most = most[groups]
         self._outcomes = data.units.inward(system.outcomes)
 
         self.counts = totals[groups, 0] * system.available
@@ -111,6 +115,7 @@ class EventIntervals(UncertaintySet):
         self.seen = np.ones(len(groups), dtype=bool)  # so it holds from every state
 
     def worst_case(self, i: int, bias: Floats) -> tuple[Floats, Floats]:
-        cost, ahead = self._outcomes[1 + i], bias[self._system.next_states]
+        cost = self._outcomes[1 + i]
+        ahead = bias[self._system.next_states]
         laws = worst_law(self._least, self._most, cost + ahead)
         return (laws * cost).sum(axis=-1), self._system.transitions(laws)

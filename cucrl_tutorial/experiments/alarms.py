@@ -20,7 +20,8 @@ def warn_of_overspending(model: CMDP, counts: Integers, starts: Integers) -> Non
     units = fitted_units(model)
     steps = np.append(0, counts.sum(axis=(1, 2)).cumsum())
     for i, budget in enumerate(model.budgets):
-        span, size = units.span[1 + i], units.sizes[i] * units.span[1 + i]
+        span = units.span[1 + i]
+        size = units.sizes[i] * units.span[1 + i]
         spent = np.append(0, np.tensordot(counts, model.costs[i]).cumsum())
         excess = spent - (budget + 0.1 * size) * steps
         last = (excess - np.minimum.accumulate(excess)).argmax()
@@ -47,10 +48,8 @@ def warn_of_stalling(model: CMDP, run: Run, best: Floats, advice: str) -> None:
     half = run.steps.searchsorted(run.steps[-1] / 2, side="right") - 1
     if half < 0 or run.steps[-1] < 20_000:
         return
-    gaps, rounding = (
-        run.optimum - run.policy_rewards,
-        1e-4 * fitted_units(model).span[0],
-    )
+    gaps = run.optimum - run.policy_rewards
+    rounding = 1e-4 * fitted_units(model).span[0]
     poor = gaps[-1] > max(gaps.max() / 5, 0.9 * gaps[half]) + rounding
     stagnant = best * (run.counts <= 1.1 * run.episode_counts[: half + 1].sum(axis=0))
     if poor and stagnant.sum() > 0.25:

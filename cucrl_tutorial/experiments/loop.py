@@ -116,9 +116,11 @@ def _next_phase(
     world: World, learner: Any, steps: int, score: Score
 ) -> tuple[sampling.Sampler, Floats, int]:
     """Ask the learner what to play, check it, and cut it short at `steps` in all."""
-    episode, left = len(score.episodes) + 1, steps - score.steps
+    episode = len(score.episodes) + 1
+    left = steps - score.steps
     _check_room(world.model, episode)
-    phase, source = learner.next_phase(), f"{type(learner).__name__}.next_phase()"
+    phase = learner.next_phase()
+    source = f"{type(learner).__name__}.next_phase()"
     if not isinstance(phase, tuple | list) or len(phase) != 2:
         raise ValueError(
             f"{source} returned a {type(phase).__name__}, but must return "

@@ -21,9 +21,13 @@ class World:
         self._feedback = Vetted if hasattr(learner, "check_premises") else Feedback
         if self.with_events and not hasattr(model, "draw_events"):
             raise ValueError("The learner wants events. Use EventMDP.cmdp(law).")
-        self.model, self.rng, self.state = model, rng, model.initial_state
-        units, self.means = units_of(model), signals_of(model)
-        self._low, self._span = units.low[:, None, None], units.span[:, None, None]
+        self.model = model
+        self.rng = rng
+        self.state = model.initial_state
+        units = units_of(model)
+        self.means = signals_of(model)
+        self._low = units.low[:, None, None]
+        self._span = units.span[:, None, None]
         self._chances = units.inward(self.means).clip(0, 1)
         # Keep the last two policies, since a baseline comes back in every episode.
         self._prepared = lru_cache(maxsize=2)(self._prepare)

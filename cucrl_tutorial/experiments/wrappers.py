@@ -41,7 +41,8 @@ def cucrl(
     `simulate`. `learner` may be a subclass. The defaults are the paper's algorithm.
     """
     # A subclass may know only arrays, and only the options that it has a use for.
-    policy, known = policy_for(model, "baseline", baseline), options_of(model)
+    policy = policy_for(model, "baseline", baseline)
+    known = options_of(model)
     if cost_bounds is not None:
         known["cost_bounds"] = align_with(model, "cost_bounds", cost_bounds)
     _check_timetable(model, h, episodes, warm_up)

@@ -22,9 +22,11 @@ class Search:
     """One episode's planning."""
 
     def __init__(self, plausible: UncertaintySet, setting: Setting) -> None:
-        self.plausible, self.baseline = plausible, setting.baseline
+        self.plausible = plausible
+        self.baseline = setting.baseline
         self.fallback = _within_visited(self.baseline, plausible)
-        estimate, visits = plausible.estimate, plausible.counts.sum(axis=1)
+        estimate = plausible.estimate
+        visits = plausible.counts.sum(axis=1)
         usual = markov.chain(estimate, self.fallback).occupation(visits.argmax())
         # Optimism would draw every plan to places that cannot be reached, or left.
         _, part = connected_components(estimate.any(axis=1), connection="strong")
@@ -58,7 +60,8 @@ class Search:
             if guess and not passed:
                 low = share
             else:  # it passed, or so large a margin leaves the LP empty
-                high, best = share, passed or best
+                high = share
+                best = passed or best
         return best
 
     def _guess(self, signals: Floats) -> Plan | None:

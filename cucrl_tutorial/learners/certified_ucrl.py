@@ -78,8 +78,10 @@ class CertifiedUCRL(CertifyingLearner):
         return plausible
 
     def end_phase(self) -> None:
-        timetable, options = self.timetable, self.setting.options
-        h, notes = options["h"], timetable.notes
+        timetable = self.timetable
+        options = self.setting.options
+        h = options["h"]
+        notes = timetable.notes
         if timetable.exploring:
             timetable.follow(self.make_plan(), timetable.left(h))
             return
@@ -106,7 +108,8 @@ class CertifiedUCRL(CertifyingLearner):
         return MoveIntervals(self.evidence, setting.cost_bounds, setting.delta)
 
     def _why_stuck(self) -> str:
-        plausible, baseline = self._intervals(), self.setting.baseline
+        plausible = self._intervals()
+        baseline = self.setting.baseline
         opening = (
             f"No plan was certified in {self.steps:,} steps, so only the baseline has "
             "been played. "

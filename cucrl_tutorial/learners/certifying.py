@@ -45,7 +45,8 @@ class CertifyingLearner(Learner):
 
     def _lags(self, plausible: UncertaintySet) -> bool:
         """Has a pair under 2 sqrt(n) samples, where the baseline would have made n?"""
-        baseline, counts = self.setting.baseline, plausible.counts
+        baseline = self.setting.baseline
+        counts = plausible.counts
         chain = markov.chain(plausible.estimate, baseline, quick=True)
         occupation = chain.occupation(counts.sum(axis=1).argmax())
         expected = self.evidence.counts.sum() * occupation

@@ -75,7 +75,8 @@ class CUCRL(Learner):
 
     def confidence_bounds(self) -> Floats:
         """Each estimate plus its radius, or Chapter 11's relative-entropy bound."""
-        counts, means = self.evidence.counts, self.evidence.means()
+        counts = self.evidence.counts
+        means = self.evidence.means()
         states, actions = counts.shape
         sizes: dict[str, Any] = {"n_states": states, "n_actions": actions}
         sizes.update(n_budgets=len(means) - 1, delta=self.setting.delta)
@@ -93,12 +94,14 @@ class CUCRL(Learner):
         if found is None:
             return Plan(self.setting.baseline, feasible=False)
         if self.setting.options["repair"]:
-            share, visits = self.episode**-0.5, self.evidence.counts.sum(axis=1)
+            share = self.episode**-0.5
+            visits = self.evidence.counts.sum(axis=1)
             return self.planner.repaired(found, share, signals, visits)
         return Plan(markov.recover(found.occupation, self.setting.baseline))
 
     def end_phase(self) -> None:
-        timetable, h = self.timetable, self.setting.options["h"]
+        timetable = self.timetable
+        h = self.setting.options["h"]
         always = self.setting.options["explore"] == "always"
         warm_up = self._warm_up_steps() if timetable.exploring else 0
         if not timetable.exploring:
@@ -116,12 +119,14 @@ class CUCRL(Learner):
 
     def _pause(self) -> int:
         """Look again after h steps, and less often as the wait grows long."""
-        h, waited = self.setting.options["h"], self.steps - self.timetable.episode_start
+        h = self.setting.options["h"]
+        waited = self.steps - self.timetable.episode_start
         return int(h * max(1, waited // (8 * h)))
 
     def _warm_up_steps(self) -> int:
         """How much longer to wait for the baseline to meet the robust constraints."""
-        h, most = self.setting.options["h"], self.setting.options["warm_up"]
+        h = self.setting.options["h"]
+        most = self.setting.options["warm_up"]
         if not most or self.episode > 1:
             return 0
         costs = markov.averages(

@@ -51,7 +51,8 @@ class EventLearner(CertifyingLearner):
                 for state in system.states
             ]
             baseline = np.eye(len(system.actions))[chosen]
-        known, options = system.known | saved, {"system": system}
+        known = system.known | saved
+        options = {"system": system}
         given = known.pop("budgets"), checks.table("baseline", baseline), options
         super().__init__(None, *given, delta, seed, solver, **known)
         self.evidence.events = system.feedback(0, 0, 0, times=0).events
@@ -81,7 +82,8 @@ class EventLearner(CertifyingLearner):
 
     def check_premises(self, model: Any) -> None:
         super().check_premises(model)
-        ours, true = self.system, model.system
+        ours = self.system
+        true = model.system
         if ours.events != true.events or (ours.group_of != true.group_of).any():
             raise ValueError(
                 "The model and the learner must have the same groups, and list the "

@@ -34,17 +34,21 @@ class Timetable:
     notes: dict[str, Any] = field(default_factory=dict)  # an algorithm's plain data
 
     def explore(self, steps: int) -> None:
-        self.exploring, self.phase_end = True, self.steps + steps
+        self.exploring = True
+        self.phase_end = self.steps + steps
 
     def follow(self, plan: Plan, steps: int) -> None:
-        self.plan, self.exploring, self.phase_end = plan, False, self.steps + steps
+        self.plan = plan
+        self.exploring = False
+        self.phase_end = self.steps + steps
 
     def left(self, h: int) -> int:
         """The steps that remain of this episode, if episode k has k h."""
         return self.episode_start + self.episode * h - self.steps
 
     def next_episode(self) -> None:
-        self.finished_plan, self.episode_start = self.plan, self.steps
+        self.finished_plan = self.plan
+        self.episode_start = self.steps
         self.episode += 1
 
 
@@ -98,7 +102,8 @@ class Learner:
     @contextmanager
     def _all_or_nothing(self) -> Iterator[None]:
         """Undo a block that is cut short, by an error or by Ctrl-C."""
-        seen, place = vars(self.evidence).copy(), vars(self.timetable).copy()
+        seen = vars(self.evidence).copy()
+        place = vars(self.timetable).copy()
         try:
             yield
         except BaseException:

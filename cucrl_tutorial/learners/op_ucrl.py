@@ -70,7 +70,8 @@ class OPUCRL(Learner):
 
     def make_plan(self) -> Plan:
         """Chapter 14's tuned learner, all on the scale [0, 1]."""
-        planner, baseline = self.planner, self.setting.baseline
+        planner = self.planner
+        baseline = self.setting.baseline
         visits = self.evidence.counts.sum(axis=1)
         # Bound. `upper` holds the rewards and then the costs, and `lower` the costs.
         upper = self.bounded_signals()
@@ -116,7 +117,8 @@ class OPUCRL(Learner):
         slack = (self.setting.units.limits - spent).min(initial=1)
 
         # Start from the weight of the proof, and lower it while the target is reached.
-        signals, weight = upper.copy(), 2 / max(slack, TOLERANCE)
+        signals = upper.copy()
+        weight = 2 / max(slack, TOLERANCE)
         widths = (upper[1:] - lower).max(axis=0, initial=0)
         lowering = found.value < target - TOLERANCE and slack > TOLERANCE
         while lowering:
@@ -159,7 +161,8 @@ class OPUCRL(Learner):
         return (1 + m) * int(self.evidence.available.sum()) + m
 
     def _intervals(self) -> tuple[Floats, Floats]:
-        seen, delta = self.evidence, self.setting.delta
+        seen = self.evidence
+        delta = self.setting.delta
         return kl_interval(
             seen.means(), seen.counts, means=self._n_intervals, delta=delta
         )

@@ -13,7 +13,8 @@ class Planner:
     """Plans with known transitions. Signals and limits are on the scale [0, 1]."""
 
     def __init__(self, setting: Setting) -> None:
-        self.setting, self.baseline = setting, setting.baseline
+        self.setting = setting
+        self.baseline = setting.baseline
         self.dynamics = markov.Dynamics(setting.transitions, setting.available)
         # Optimism would draw every plan to states that cannot be reached, so the LP
         # keeps to the `reachable` pairs.
@@ -24,7 +25,8 @@ class Planner:
     def program(self, name: str = "robust") -> Program:
         """The LP that is kept warm under `name`."""
         if name not in self.programs:
-            solver, limits = self.setting.solver, self.setting.units.limits
+            solver = self.setting.solver
+            limits = self.setting.units.limits
             self.programs[name] = Program(solver, self.dynamics, limits, self.reachable)
         return self.programs[name]
 

@@ -23,7 +23,9 @@ class PooledBound:
     def __init__(
         self, data: Observations, lower: Floats, upper: Floats, means: int, delta: float
     ) -> None:
-        self.lower, self.upper, self.limits = lower, upper, data.units.limits
+        self.lower = lower
+        self.upper = upper
+        self.limits = data.units.limits
         steps = max(int(data.counts.sum()), 1)
         self.past = data.counts / steps
         margin = pooled_margin(upper, data.counts, means, delta) / steps
@@ -39,7 +41,8 @@ class PooledBound:
 
     def towards(self, safe: Floats, bold: Floats) -> Floats:
         """The last measure on the line from `safe` to `bold` known to be safe."""
-        start, end = np.minimum(self.costs(safe), self.limits), self.costs(bold)
+        start = np.minimum(self.costs(safe), self.limits)
+        end = self.costs(bold)
         over = end > self.limits + 1e-9
         shares = (self.limits - start)[over] / (end - start)[over]
         return safe + float(shares.min(initial=1)) * (bold - safe)

@@ -8,7 +8,9 @@ from .setting import Setting
 
 def check_description(model: CMDP, setting: Setting) -> None:
     """Refuse a learner whose scales, names or actions do not suit the model."""
-    true, told, available = units_of(model), setting.units, setting.available
+    true = units_of(model)
+    told = setting.units
+    available = setting.available
     if len(told.budgets) != len(true.budgets):
         raise ValueError(
             f"The model has {len(true.budgets)} budgets, and the learner "

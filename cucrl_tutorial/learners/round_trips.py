@@ -30,7 +30,9 @@ class RoundTrips:
     """Stands in for the `plain` program, given the (S,) `visits` N so far."""
 
     def __init__(self, plain: Program, baseline: Floats, visits: Floats) -> None:
-        self.plain, self.baseline, self.visits = plain, baseline, visits
+        self.plain = plain
+        self.baseline = baseline
+        self.visits = visits
         self.transitions = plain.dynamics.transitions
         self.chain = markov.chain(self.transitions, baseline, quick=True)
 
@@ -54,7 +56,8 @@ class RoundTrips:
     @cached_property
     def _program(self) -> Program:
         """The LP on two copies of each state: the plan's, and then the baseline's."""
-        plain, moves = self.plain, self.transitions
+        plain = self.plain
+        moves = self.transitions
         inside = plain.allowed.any(axis=1)
         root = np.arange(len(moves)) == (self.chain.laws.sum(axis=0) * inside).argmax()
         stay = self.visits**0.5 * min(1, self.chain.hitting_time / 6)

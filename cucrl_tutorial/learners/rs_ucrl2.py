@@ -25,7 +25,8 @@ class RSUCRL2(CUCRL):
         self.setting.options["penalty"] = weights
 
     def make_plan(self) -> Plan:
-        means, setting = self.evidence.means(), self.setting
+        means = self.evidence.means()
+        setting = self.setting
         penalty = (
             setting.options["penalty"] * setting.units.span[1:] / setting.units.span[0]
         )

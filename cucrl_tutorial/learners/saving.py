@@ -27,7 +27,8 @@ _SEEN = "counts", "totals", "moves", "events"
 
 
 def save(learner: Any) -> dict[str, Any]:
-    setting, seen = learner.setting, learner.evidence
+    setting = learner.setting
+    seen = learner.evidence
     arguments = {
         "budgets": setting.units.budgets,
         "baseline": setting.baseline,

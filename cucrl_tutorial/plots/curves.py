@@ -20,7 +20,9 @@ def band(
 
     `style` goes to matplotlib's `plot`: `label`, `color`, `linestyle` and so on.
     """
-    ax, rows, places = axes(ax), np.atleast_2d(curves), np.asarray(x)
+    ax = axes(ax)
+    rows = np.atleast_2d(curves)
+    places = np.asarray(x)
     (line,) = ax.plot(places, rows.mean(axis=0), **style)
     low, high = np.percentile(rows, [10, 90], axis=0)
     ax.fill_between(places, low, high, color=line.get_color(), alpha=0.2, linewidth=0)

@@ -44,7 +44,8 @@ def plot_grid(
     time = None if occupation is None else _relative_time(occupation, pairs)
 
     ax = axes(ax)
-    height, width = len(grid.rows), len(grid.rows[0])
+    height = len(grid.rows)
+    width = len(grid.rows[0])
     cost = units_of(model).inward(signals_of(model))[1]
     ground = np.full((height, width, 3), to_rgb(_WALL))
     ground[tuple(np.transpose(grid.cells))] = _GROUND(cost.max(axis=1))[:, :3]

@@ -24,7 +24,8 @@ def plot_policy(model: CMDP, policy: ArrayLike, *, ax: Axes | None = None) -> Ax
     The bars carry the actions' names, for `ax.legend()` or `fig.legend()`.
     """
     shares = policy_for(model, "policy", policy)
-    ax, places = axes(ax), np.arange(model.n_states)
+    ax = axes(ax)
+    places = np.arange(model.n_states)
     few = model.n_actions <= len(_SHADES)
     for a, name in enumerate(model.action_names):
         shade = _SHADES[a] if few else colormaps["cividis_r"](a / (model.n_actions - 1))
@@ -64,7 +65,8 @@ def plot_model(model: CMDP, *, ax: Axes | None = None) -> Axes:
 
     along = np.linspace(0, 1, 200)
     for (s, target), texts in labels.items():
-        here, there = places[s], places[target]
+        here = places[s]
+        there = places[target]
         if s == target:
             away = here
             path = here + away * (0.3 - 0.22 * np.exp(2j * np.pi * along))

@@ -231,8 +231,10 @@ def generator(name: str, value: Any) -> np.random.Generator:
 
 def warn(message: str | Warning) -> None:
     """Issue a warning that points at the user's own line."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     package = str(Path(__file__).parents[2]) + os.sep
     while frame.f_back and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, stacklevel=level)

@@ -104,7 +104,8 @@ def align(name: str, table: Any, rows: Names, columns: Names) -> Any:
 
 def _order(subject: str, labels: Any, known: Names) -> Any:
     """Where each name is among the labels, which may be numbers in place of names."""
-    found, wanted = list(map(str, labels)), list(known)
+    found = list(map(str, labels))
+    wanted = list(known)
     if found == wanted:
         return slice(None)
     if set(found) != set(wanted):  # forgive spaces and letter case

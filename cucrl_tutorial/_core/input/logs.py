@@ -44,7 +44,8 @@ def indices(name: str, value: Any, names: Names, rows: int | None) -> Integers:
                 f"The numbers in {name} are read as positions, from 0. If they are the "
                 f"names, which begin {names[:5]}, pass them as text."
             )
-    column, count = numbers(name, value, rows), len(names)
+    column = numbers(name, value, rows)
+    count = len(names)
     rule = f"must be a whole number from 0 to {count - 1}"
     checks.reject(name, column, ~np.isin(column, np.arange(count)), rule)
     return column.astype(np.int64)

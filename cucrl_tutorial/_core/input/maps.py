@@ -35,7 +35,8 @@ class Map:
 def read(map: object) -> Map:
     """Read text or a file into a rectangle with one origin and some destination."""
     if isinstance(map, str) and not _names_a_file(map):
-        source, text = "The map", map
+        source = "The map"
+        text = map
     elif isinstance(map, str | os.PathLike):
         source = os.fsdecode(map)
         text = _load(source)
@@ -155,7 +156,8 @@ def _parse(source: str, text: str) -> Map:
 
     # Blame the odd row out, even when it is the first.
     widths = [len(cells) for cells in columns.values()]
-    width, places = statistics.mode(widths), {}
+    width = statistics.mode(widths)
+    places = {}
     for i, (number, cells) in enumerate(columns.items()):
         if len(cells) != width:
             column = cells[width] if len(cells) > width else cells[-1] + 1

@@ -54,7 +54,8 @@ def transitions(value: Any) -> Floats:
     with suppress(TypeError, IndexError, KeyError):  # before any copy is made
         model_size(len(value), len(value[0]))
     values = checks.floats("transitions", value)
-    shape, hint = values.shape, ""
+    shape = values.shape
+    hint = ""
     if len(shape) == 3 and shape[0] == shape[2] and min(shape) > 0:
         return values
     if len(shape) == 3 and shape[1] == shape[2]:
@@ -115,7 +116,8 @@ def costs(
 
     With no `kernel` they are upper bounds, and infinity is the top of the scale.
     """
-    values, m = checks.floats(name, _dense(name, value)), len(units.budgets)
+    values = checks.floats(name, _dense(name, value))
+    m = len(units.budgets)
     shapes = [used.shape] if kernel is None else [used.shape, kernel.shape]
     stacked = values.shape[1:] in shapes or values.shape == (0,)
     if not stacked and values.shape not in shapes:

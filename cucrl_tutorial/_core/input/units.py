@@ -48,7 +48,8 @@ class Units:
         """
         values = np.c_[means, np.append(means[0, 0], self.budgets)]
         values = values.clip(self.low[:, None], self.high[:, None])
-        least, most = values.min(axis=1), values.max(axis=1)
+        least = values.min(axis=1)
+        most = values.max(axis=1)
         margin = np.maximum(10 * (most - least), abs(values).max(axis=1))
         margin[margin == 0] = np.inf
         scales = np.c_[

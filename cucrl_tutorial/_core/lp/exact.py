@@ -74,7 +74,8 @@ def _simplex(corners: "_Corners", limits: Floats) -> Answer:
     while True:
         duals = table[-1, :-1]
         if duals.min() < 0:  # a slack comes back into the basis
-            corner, column = nothing, table[:, duals.argmin()].copy()
+            corner = nothing
+            column = table[:, duals.argmin()].copy()
         else:
             corner = corners.best(duals[:-1])
             point = _fractions(markov.averages(corners.signals, corner))
@@ -86,7 +87,8 @@ def _simplex(corners: "_Corners", limits: Floats) -> Answer:
         leaving = blocking[(table[blocking, -1] / column[blocking]).argmin()]
         pivot = table[leaving] / column[leaving]
         table -= np.outer(column, pivot)
-        table[leaving], basis[leaving] = pivot, corner
+        table[leaving] = pivot
+        basis[leaving] = corner
 
     weights = table[:-1, -1] * list(map(np.any, basis))
     if weights.sum() < 1:
@@ -102,8 +104,10 @@ class _Corners:
     """
 
     def __init__(self, transitions: Floats, allowed: Booleans, signals: Floats) -> None:
-        self.transitions, self.signals = transitions, signals
-        self.digits, self.work = 40, 0
+        self.transitions = transitions
+        self.signals = signals
+        self.digits = 40
+        self.work = 0
         self.spend(20 * np.count_nonzero(transitions))
         self.moves: dict[int, dict[int, dict[int, Decimal]]] = {}
         for s, a, t in np.argwhere(transitions * allowed[..., None]).tolist():
@@ -139,7 +143,8 @@ class _Corners:
         """Improve the policy for as long as we can, and return the bound from above."""
         rate = Decimal(10) ** -self.digits
         while True:
-            values, before = self._values(net, rate), self.choice.copy()
+            values = self._values(net, rate)
+            before = self.choice.copy()
             for s, actions in self.moves.items():
                 advantage = {
                     a: net[s, a]

@@ -25,7 +25,9 @@ class Performance:
     """
 
     def __init__(self, program: Program, signals: Floats, policy: Floats) -> None:
-        self.policy, self.limits, self._costs = policy, program.limits, signals[1:]
+        self.policy = policy
+        self.limits = program.limits
+        self._costs = signals[1:]
         self.chain = markov.chain(program.dynamics.transitions, policy, quick=True)
         self.gains = self.chain.gains(signals)
         self.within = np.all(self.gains[:, 1:] <= self.limits + TOLERANCE, axis=1)

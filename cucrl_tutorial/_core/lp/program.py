@@ -37,7 +37,9 @@ class Program:
         self, solver: str, dynamics: markov.Dynamics, limits: Floats, allowed: Booleans
     ) -> None:
         self.solver = checks.choice("solver", solver, ("cbc", "highs"))
-        self.dynamics, self.limits, self.allowed = dynamics, limits, allowed
+        self.dynamics = dynamics
+        self.limits = limits
+        self.allowed = allowed
         self.balance = dynamics.balance(np.flatnonzero(allowed))
         small = np.prod(self.balance.shape) < 2000
         self._flows = self.balance.T.toarray() if small else self.balance.T
@@ -56,7 +58,9 @@ class Program:
         Its flows balance only to the solver's tolerance, so check its policy.
         """
         flat = signals[:, self.allowed]
-        rewards, costs, doubtful = flat[0], flat[1:], None
+        rewards = flat[0]
+        costs = flat[1:]
+        doubtful = None
         for answer in self._answers(rewards, costs):
             if answer is None:
                 if self._is_empty(costs):
@@ -79,7 +83,8 @@ class Program:
 
     def verified(self, signals: Floats) -> Optimum | None:
         """As `solve`, and real policies can be mixed to give the answer."""
-        states, m = len(self.allowed), len(self.limits)
+        states = len(self.allowed)
+        m = len(self.limits)
         if self.dynamics.faintest < 1e-3 and states <= 12 and m <= 5:
             # Here a change of 1e-9 in a budget can matter, and exactness is cheap.
             with suppress(exact.TooLarge):
@@ -122,7 +127,8 @@ class Program:
 
     def _ceiling(self, rewards: Floats, costs: Floats, duals: Floats) -> float:
         """Weak duality: whatever the duals, no feasible y earns more than this."""
-        prices, values = np.maximum(duals[: len(costs)], 0), duals[len(costs) :]
+        prices = np.maximum(duals[: len(costs)], 0)
+        values = duals[len(costs) :]
         gains = rewards - prices @ costs - self._flows @ values
         rounding = 1e-15 * max(map(abs, duals.tolist()))
         return float(prices @ self.limits + values[-1] + gains.max() + rounding)

@@ -41,10 +41,12 @@ class Highs:
         highs.setOptionValue("primal_feasibility_tolerance", _FEASIBILITY)
         highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
         highs.setOptionValue("small_matrix_value", 1e-12)
-        (rows, size), m = balance.shape, len(limits)
+        rows, size = balance.shape
+        m = len(limits)
         if size > 250:  # Dantzig's pivot rule is then about a quarter quicker
             highs.setOptionValue("simplex_dual_edge_weight_strategy", 0)
-        self._highs, self._columns = highs, np.arange(size, dtype=np.int32)
+        self._highs = highs
+        self._columns = np.arange(size, dtype=np.int32)
         highs.addVars(size, np.zeros(size), np.full(size, np.inf))
         for limit in limits:  # these rows' coefficients are set at each solve
             highs.addRow(-np.inf, limit, size, self._columns, np.ones(size))

@@ -22,14 +22,16 @@ def best(program: Program, signals: Floats, found: Optimum) -> Performance | Non
     Among the candidates, being slow counts for more than any reward, and an overrun
     for 1% of the reward's scale.
     """
-    winner, record = None, (False, -np.inf)
+    winner = None
+    record = (False, -np.inf)
     for each in _candidates(program, signals, found):
         if each.chain.n_classes > 1 or not each.within.all():
             continue
         quick = each.chain.hitting_time <= PRACTICAL
         reward = each.gains[0, 0] - 0.01 * each.overruns
         if (quick, reward - 1e-9) > record:
-            winner, record = each, (quick, reward)
+            winner = each
+            record = (quick, reward)
         if quick and reward > found.value - TOLERANCE:
             break
     return winner
@@ -43,7 +45,8 @@ def _candidates(
 
     # Plan for a hand that now and then slips to a random action.
     dynamics = program.dynamics
-    uniform, available = dynamics.uniform, dynamics.available
+    uniform = dynamics.uniform
+    available = dynamics.available
     drift = (uniform[:, None, :] @ dynamics.transitions) * available[:, :, None]
     slipping = Dynamics((1 - _SLIP) * dynamics.transitions + _SLIP * drift, available)
     at_random = (signals * uniform).sum(axis=2, keepdims=True)
@@ -63,7 +66,8 @@ def by_component(
     States with no more mass than a floor belong to no component. Outside a component,
     the only action allowed is the way back to it.
     """
-    dynamics, costs = program.dynamics, signals[1:]
+    dynamics = program.dynamics
+    costs = signals[1:]
     policy = dynamics.policy(found.occupation, costs)
     yield Performance(program, signals, policy)
     for floor in floors:

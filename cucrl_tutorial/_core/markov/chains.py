@@ -107,7 +107,8 @@ class Chain:
     def until_root(self, signals: Floats) -> Floats:
         """(k, S): the expected total of each (k, S) signal before a root is reached."""
         order, matrix, leaving = self._rooted
-        totals, roots = signals.T[order], len(self.classes)
+        totals = signals.T[order]
+        roots = len(self.classes)
         for k in range(len(order) - 1, roots - 1, -1):
             totals[k] = np.clip(totals[k] / leaving[k], -_HUGE, _HUGE)
             totals[:k] += matrix[:k, k, None] * totals[k]
@@ -173,10 +174,12 @@ def _eliminate(matrix: Floats, keep: int) -> Floats:
     """
     leaving = np.ones(len(matrix))
     for k in range(len(matrix) - 1, keep - 1, -1):
-        row, column = matrix[k, :k], matrix[:k, k]
+        row = matrix[k, :k]
+        column = matrix[:k, k]
         leaving[k] = max(row.sum(), 1e-200)
         row /= leaving[k]
-        sources, targets = column.nonzero()[0], row.nonzero()[0]
+        sources = column.nonzero()[0]
+        targets = row.nonzero()[0]
         if k > 200 and 8 * len(targets) < k:  # as in large grids and queues
             matrix[sources[:, None], targets] += column[sources, None] * row[targets]
         else:

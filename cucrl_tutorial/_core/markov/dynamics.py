@@ -19,7 +19,8 @@ class Dynamics:
     """(S, A, S) transitions, and the (S, A) mask of the actions that are available."""
 
     def __init__(self, transitions: Floats, available: Booleans) -> None:
-        self.transitions, self.available = transitions, available
+        self.transitions = transitions
+        self.available = available
         self.uniform: Floats = available / available.sum(axis=1, keepdims=True)
 
     @cached_property
@@ -46,7 +47,8 @@ class Dynamics:
     def components(self, occupation: Floats, floor: float = NO_MASS) -> list[Booleans]:
         """The linked sets of states with over `floor` of mass, heaviest first."""
         mass = occupation.sum(axis=1)
-        inside, used = mass > floor, occupation > floor / occupation.shape[1]
+        inside = mass > floor
+        used = occupation > floor / occupation.shape[1]
         links = self.transitions.any(axis=1, where=used[..., None])
         links &= np.outer(inside, inside)
         _, label = connected_components(sparse.csr_array(links), connection="weak")

@@ -32,7 +32,8 @@ class Sampler:
     """
 
     def __init__(self, transitions: Floats, policy: Floats) -> None:
-        self.transitions, self.policy = transitions, policy
+        self.transitions = transitions
+        self.policy = policy
         self.chain = chain(transitions, policy, quick=True)
         self.walker = Walker(self.chain.matrix)
 

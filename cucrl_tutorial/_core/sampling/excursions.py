@@ -85,7 +85,8 @@ class _SmallStage(_Stage):
         return list(zip(pairs, self.chances.ravel().tolist(), strict=True))
 
     def reroute(self, moves: Integers, rng: np.random.Generator) -> int:
-        table, arrivals = moves.data, 0
+        table = moves.data
+        arrivals = 0
         for (i, j), chance in self._entries:
             if seen := table[i, j]:
                 detours = rng.binomial(seen, chance) if chance < 1 else seen
@@ -100,7 +101,8 @@ class Excursions:
     """The excursions of a chain that has one recurrent class."""
 
     def __init__(self, chain: Chain, walker: Walker) -> None:
-        law, self.walker = chain.laws[0], walker
+        law = chain.laws[0]
+        self.walker = walker
         self.root = int(law.argmax())
         self.rate = float(law[self.root])  # excursions for each step
         # An excursion's variance over its mean length, by Kac's formulas.
@@ -113,13 +115,18 @@ class Excursions:
 
         Returns what a round costs.
         """
-        entries, cost, states = 0, _ROUND_COST, len(matrix)
+        entries = 0
+        cost = _ROUND_COST
+        states = len(matrix)
         for j in reversed(range(states)):
             if j == self.root:
                 continue
-            row, column, staying = matrix[j], matrix[:, j], matrix.item(j, j)
+            row = matrix[j]
+            column = matrix[:, j]
+            staying = matrix.item(j, j)
             row[j] = 0
-            sources, targets = column.nonzero()[0], row.nonzero()[0]
+            sources = column.nonzero()[0]
+            targets = row.nonzero()[0]
             size = len(sources) * len(targets)
             entries += size
             if entries > _MAX_ENTRIES or (len(sources) and not size):
@@ -151,12 +158,14 @@ class Excursions:
             edges, targets = self.walker.rows[state]
             target = targets[bisect_right(edges, rng.random())]
             table.data[state, target] += 1
-            state, steps = target, steps - 1
+            state = target
+            steps = steps - 1
         while count := self._batch(steps):
             moves = np.zeros(table.shape, dtype=np.int64)
             steps -= self._draw(moves, count, rng)
             if steps < 0:
-                state, steps = _unwind(moves, self.root, -steps, rng), 0
+                state = _unwind(moves, self.root, -steps, rng)
+                steps = 0
             table += moves
         return state, steps
 

@@ -34,7 +34,8 @@ class Walker:
     @cached_property
     def rows(self) -> list[tuple[Any, Any]]:
         """For each state, where its moves end on [0, 1], and where they lead."""
-        possible, cumulative = self.matrix > 0, self.matrix.cumsum(axis=1)
+        possible = self.matrix > 0
+        cumulative = self.matrix.cumsum(axis=1)
         columns = (cumulative / cumulative[:, -1:])[possible], possible.nonzero()[1]
         # Lists are the faster to index, and views the smaller.
         small = len(columns[0]) <= _CHUNK
@@ -63,7 +64,8 @@ class Walker:
             steps %= 2
 
         for done in range(0, steps, _CHUNK):
-            rows, path = self.rows, [state]
+            rows = self.rows
+            path = [state]
             for uniform in rng.random(min(_CHUNK, steps - done)).data:
                 edges, targets = rows[state]
                 state = targets[bisect_right(edges, uniform)]
