@@ -7,13 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ._core import markov
-from ._core.arrays import Booleans, Floats
-from ._core.input import checks
-from ._core.input.outline import Outline
-from ._core.lp import solvers, unichain
-from ._core.lp.performance import Performance
-from ._core.lp.program import Program
+from ._core import (
+    Booleans,
+    Floats,
+    Outline,
+    Performance,
+    Program,
+    checks,
+    markov,
+    solvers,
+    unichain,
+)
 from .model import CMDP, policy_for, reachable_pairs, signals_of
 from .planning import InfeasibleError, common_pairs, scaled_lp
 

@@ -12,9 +12,7 @@ from bisect import bisect_left
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import markov
-from ._core.arrays import Floats
-from ._core.input import checks
+from ._core import Floats, checks, markov
 from .baselines import baseline_chain, visit_span
 from .model import CMDP, policy_for, signals_of, units_of
 from .planning import best_occupation

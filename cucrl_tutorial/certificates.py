@@ -15,11 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.arrays import Booleans, Floats
-from ._core.display import summary
-from ._core.input import checks, logs, tables
-from ._core.input.outline import Outline
-from ._core.input.units import Units
+from ._core import Booleans, Floats, Outline, Units, checks, logs, summary, tables
 from .observations import Observations
 from .uncertainty import MoveIntervals, UncertaintySet
 

@@ -10,11 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import markov
-from ._core.arrays import TOLERANCE, Floats
-from ._core.display import summary
-from ._core.input import checks
-from ._core.input.outline import Outline
+from ._core import TOLERANCE, Floats, Outline, checks, markov, summary
 from .model import CMDP, policy_for, signals_of, start_for
 
 __all__ = ["Evaluation", "evaluate", "recover_policy", "recurrent_classes"]

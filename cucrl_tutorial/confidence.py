@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import xlogy
 
-from ._core.arrays import Floats
-from ._core.input import checks
+from ._core import Floats, checks
 
 __all__ = ["kl_interval", "kl_level", "kl_upper", "radius"]
 

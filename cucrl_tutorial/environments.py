@@ -12,9 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.arrays import Floats
-from ._core.input import checks, tables
-from ._core.input.units import Units
+from ._core import Floats, Units, checks, tables
 from .model import CMDP
 
 __all__ = ["from_gymnasium"]

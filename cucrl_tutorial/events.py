@@ -14,10 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import sampling
-from ._core.arrays import Floats, Integers
-from ._core.input import checks, labels, tables
-from ._core.input.units import Units
+from ._core import Floats, Integers, Units, checks, labels, sampling, tables
 from .model import CMDP
 from .observations import Feedback
 

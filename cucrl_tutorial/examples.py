@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._core.arrays import Floats, Seed
-from ._core.input import checks, tables
+from ._core import Floats, Seed, checks, tables
 from .chains import evaluate
 from .grids import Grid, grid_world
 from .model import CMDP

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.input import checks, maps, tables
+from ._core import checks, maps, tables
 from .model import CMDP
 
 __all__ = ["Grid", "grid_world"]

@@ -12,12 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import markov
-from ._core.arrays import Booleans, Floats
-from ._core.display import summary
-from ._core.input import checks, labels, tables
-from ._core.input.outline import Outline
-from ._core.input.units import Units
+from ._core import (
+    Booleans,
+    Floats,
+    Outline,
+    Units,
+    checks,
+    labels,
+    markov,
+    summary,
+    tables,
+)
 
 __all__ = ["CMDP"]
 

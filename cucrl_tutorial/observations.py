@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._core.arrays import Floats, Integers
-from ._core.input import checks, labels, logs, tables
-from ._core.input.outline import Outline
+from ._core import Floats, Integers, Outline, checks, labels, logs, tables
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,14 +14,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import markov
-from ._core.arrays import TOLERANCE, Booleans, Floats
-from ._core.display import by_name, summary
-from ._core.input import checks, labels
-from ._core.input.units import Units
-from ._core.lp import unichain as one_class
-from ._core.lp.performance import HORIZON, Performance
-from ._core.lp.program import Optimum, Program
+from ._core import (
+    HORIZON,
+    TOLERANCE,
+    Booleans,
+    Floats,
+    Optimum,
+    Performance,
+    Program,
+    Units,
+    by_name,
+    checks,
+    labels,
+    markov,
+    summary,
+)
+from ._core import unichain as one_class
 from .model import CMDP, align_with, names_of, reachable_pairs, signals_of, units_of
 
 __all__ = ["InfeasibleError", "Solution", "solve", "solve_robust"]

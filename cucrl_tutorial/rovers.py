@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from IPython.display import display
 
-from ._core.input import checks
+from ._core import checks
 from .experiments import Run
 from .grids import Grid
 from .simulation import walk

@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import sampling
-from ._core.arrays import Integers, Seed
-from ._core.input import checks
+from ._core import Integers, Seed, checks, sampling
 from .model import CMDP, policy_for, start_for
 
 __all__ = ["visits", "walk"]

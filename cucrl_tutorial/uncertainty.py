@@ -5,9 +5,7 @@ Rewards and costs here are on the scale [0, 1].
 
 import numpy as np
 
-from ._core import markov
-from ._core.arrays import Booleans, Floats, Integers
-from ._core.input import checks
+from ._core import Booleans, Floats, Integers, checks, markov
 from .confidence import kl_interval
 from .events import EventMDP
 from .observations import Observations

@@ -18,7 +18,7 @@ import matplotlib.pyplot as plt
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from ._core.input import checks
+from ._core import checks
 from .plots.frames import capture, figure_html, image_html, slider_html
 
 __all__ = ["claim", "show", "slider"]

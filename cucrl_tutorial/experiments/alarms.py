@@ -5,8 +5,7 @@ Both alarms use the model's true means, so noisy feedback cannot set them off.
 
 import numpy as np
 
-from .._core.arrays import Floats, Integers
-from .._core.input import checks
+from .._core import Floats, Integers, checks
 from ..model import CMDP, fitted_units
 from .run import Run
 

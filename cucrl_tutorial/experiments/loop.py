@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import sampling
-from .._core.arrays import Floats, Seed
-from .._core.input import checks
+from .._core import Floats, Seed, checks, sampling
 from ..model import CMDP, require_model
 from ..observations import Plan
 from .run import Run

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._core.arrays import Booleans, Floats, Integers
-from .._core.display import summary
+from .._core import Booleans, Floats, Integers, summary
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import TOLERANCE, Floats
+from .._core import TOLERANCE, Floats
 from ..model import CMDP, fitted_units, reachable_pairs
 from ..observations import Feedback
 from ..planning import best_occupation

@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import sampling
-from .._core.arrays import Floats
-from .._core.input import checks
+from .._core import Floats, checks, sampling
 from ..model import align_with, policy_for, signals_of, units_of
 from ..observations import Feedback, Vetted
 

@@ -6,10 +6,7 @@ from typing import Any, TypeVar
 
 from numpy.typing import ArrayLike
 
-from .._core import sampling
-from .._core.arrays import Seed
-from .._core.input import checks
-from .._core.input.outline import OPTIONS
+from .._core import OPTIONS, Seed, checks, sampling
 from ..learners import CUCRL, OPUCRL, CertifiedUCRL
 from ..learners.rs_ucrl2 import RSUCRL2
 from ..model import CMDP, align_with, options_of, policy_for, require_model

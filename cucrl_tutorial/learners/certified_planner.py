@@ -8,9 +8,7 @@ policy through only if its worst costs are within the limits. All is on the scal
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._core import markov
-from .._core.arrays import Floats
-from .._core.lp.program import Program
+from .._core import Floats, Program, markov
 from ..certificates import worst_gains
 from ..observations import Plan
 from ..uncertainty import UncertaintySet

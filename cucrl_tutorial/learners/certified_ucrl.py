@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Floats, Seed
-from .._core.input import checks, tables
+from .._core import Floats, Seed, checks, tables
 from ..model import CMDP, reachable_pairs
 from ..uncertainty import MoveIntervals
 from .certifying import CertifyingLearner

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import markov
-from .._core.arrays import Floats
+from .._core import Floats, markov
 from ..certificates import Certificate, certificate_of
 from ..observations import Plan
 from ..uncertainty import UncertaintySet

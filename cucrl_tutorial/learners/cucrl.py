@@ -6,9 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import confidence
-from .._core import markov
-from .._core.arrays import Floats, Seed
-from .._core.input import checks
+from .._core import Floats, Seed, checks, markov
 from ..observations import Plan
 from .interface import Learner
 

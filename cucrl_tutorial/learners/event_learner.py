@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import markov
-from .._core.arrays import Floats, Seed
-from .._core.input import checks
+from .._core import Floats, Seed, checks, markov
 from ..events import EventMDP
 from ..uncertainty import EventIntervals
 from .certifying import CertifyingLearner

@@ -8,11 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import markov, sampling
-from .._core.arrays import Floats, Integers
-from .._core.display import by_name, summary
-from .._core.input import checks, labels
-from .._core.input.outline import OPTIONS
+from .._core import (
+    OPTIONS,
+    Floats,
+    Integers,
+    by_name,
+    checks,
+    labels,
+    markov,
+    sampling,
+    summary,
+)
 from ..model import CMDP
 from ..observations import Feedback, Observations, Plan
 from . import premises, saving

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import markov
-from .._core.arrays import TOLERANCE, Floats, Seed
-from .._core.lp.program import Optimum, Program
+from .._core import TOLERANCE, Floats, Optimum, Program, Seed, markov
 from ..confidence import kl_interval
 from ..observations import Plan
 from .interface import Learner

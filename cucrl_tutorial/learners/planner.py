@@ -1,8 +1,6 @@
 """From bounds on rewards and costs to a policy that really has the LP's occupation."""
 
-from .._core import markov
-from .._core.arrays import TOLERANCE, Floats
-from .._core.lp.program import Optimum, Program
+from .._core import TOLERANCE, Floats, Optimum, Program, markov
 from ..baselines import baseline_reach
 from ..observations import Plan
 from .round_trips import RoundTrips

@@ -5,8 +5,7 @@ Costs here are on the scale [0, 1].
 
 import numpy as np
 
-from .._core import markov
-from .._core.arrays import Floats
+from .._core import Floats, markov
 from ..confidence import pooled_margin
 from ..observations import Observations
 

@@ -1,7 +1,6 @@
 """In a simulation the truth is known, so check what a learner has to take on trust."""
 
-from .._core import markov
-from .._core.input import checks
+from .._core import checks, markov
 from ..model import CMDP, fitted_units, names_of, units_of
 from .setting import Setting
 

@@ -21,9 +21,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core import markov
-from .._core.arrays import Floats
-from .._core.lp.program import Optimum, Program
+from .._core import Floats, Optimum, Program, markov
 
 
 class RoundTrips:

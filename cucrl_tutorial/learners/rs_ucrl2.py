@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import markov
-from .._core.input import checks
+from .._core import checks, markov
 from ..observations import Plan
 from .cucrl import CUCRL
 

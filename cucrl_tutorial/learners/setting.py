@@ -4,9 +4,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Seed
-from .._core.input import checks
-from .._core.input.outline import Outline
+from .._core import Outline, Seed, checks
 
 
 class Setting(Outline):

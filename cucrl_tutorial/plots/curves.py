@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 from numpy.typing import ArrayLike
 
-from .._core.input import checks
+from .._core import checks
 from ..experiments import Run
 from .style import COLORS, axes
 

@@ -7,8 +7,7 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.patches import Circle, FancyArrow, Patch
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Floats
-from .._core.input import checks
+from .._core import Floats, checks
 from ..grids import MOVES, Grid
 from ..model import align_with, policy_for, signals_of, units_of
 from .style import axes

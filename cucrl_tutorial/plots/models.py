@@ -10,7 +10,7 @@ from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
-from .._core.input import checks
+from .._core import checks
 from ..model import CMDP, policy_for
 from .style import axes
 
