@@ -8,6 +8,7 @@ If the intervals hold, then n steps of π cost at most n g + max v - min v on av
 whatever the chain's recurrent classes and however slowly it mixes.
 """
 
+import reprlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -46,9 +47,8 @@ class Certificate:
 
     def __repr__(self) -> str:
         rows: dict[str, Any] = {"costs": self.costs, "allowance": self.allowance}
-        if pairs := [(s, a) for s, a in np.argwhere(self.untried).tolist()]:
-            more = f" and {len(pairs) - 5:,} more" if len(pairs) > 5 else ""
-            rows["untried"] = f"(state, action) = {str(pairs[:5])[1:-1]}{more}"
+        if pairs := list(map(tuple, np.argwhere(self.untried).tolist())):
+            rows["untried"] = f"{len(pairs):,} (state, action): {reprlib.repr(pairs)}"
         return summary("Certificate of upper bounds", **rows)
 
 

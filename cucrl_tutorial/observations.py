@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._core import Floats, Integers, Outline, checks, labels, logs, tables
+from ._core import Floats, Integers, Outline, checks, labels, logs
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,12 @@ class Observations:
             moves = checks.counts("feedback.moves", feedback.moves, cube, "(S, A, S)")
             if (moves.sum(axis=2) != counts).any():
                 raise ValueError("feedback.moves must split feedback.counts exactly.")
-            tables.check_moves(moves, self.possible)
+            for s, a, target in checks.first((moves > 0) & ~self.possible):
+                raise ValueError(
+                    f"Action {a} led from state {s} to state {target}, but possible "
+                    "rules that move out. Either the data are wrong, or possible is, "
+                    "and then no certificate that relied on it holds."
+                )
             sums["moves"] = self.moves + moves
         if self.events is not None:
             sums["events"] = self.events + checks.counts(

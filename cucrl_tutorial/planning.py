@@ -9,6 +9,7 @@ Over occupation measures y(s, a) >= 0 that sum to 1::
 The robust LP is the same with a bonus added to r and to each c_i.
 """
 
+import reprlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -197,11 +198,8 @@ def _patience(program: Program) -> float:
 
 
 def _starts(attained: Booleans) -> str:
-    states = np.flatnonzero(attained)
-    if not len(states):
-        return "no single start"
-    more = f" and {len(states) - 10:,} more" if len(states) > 10 else ""
-    return f"only the states {states[:10].tolist()}{more}"
+    states = np.flatnonzero(attained).tolist()
+    return f"only the states {reprlib.repr(states)}" if states else "no single start"
 
 
 def scaled_lp(

@@ -22,7 +22,7 @@ ARMS = ct.CMDP(np.ones((1, 3, 1)), [[0, 0.8, 0.9]], [[0, 0.5, 0.3]], 0.3)
 def test_round_trips_are_real_safe_and_quick(seed):
     problem = classics.random_queue(seed)
     model, visits = problem.cmdp, np.full(problem.cmdp.n_states, 100)
-    plain = ct.OPUCRL(model, model.budgets, problem.baseline).planner.program()
+    plain = ct.OPUCRL(model, model.budgets, problem.baseline).planner.program
     # The far end looks free, as it does to a learner that has never been there.
     signals = np.array([model.rewards + 1, model.costs[0] / model.costs.max()])
     signals[0, -5:], signals[1, -5:] = 2, 0

@@ -68,7 +68,6 @@ class CertifiedUCRL(CertifyingLearner):
         available = self.evidence.available
         options["possible"] = self.setting.read_possible(possible, needed=available)
         self.evidence.possible = options["possible"]
-        self.timetable.notes.update(explore=True, ever_certified=False)
         self.timetable.explore(options["h"])
 
     def uncertainty_set(self) -> MoveIntervals:
@@ -84,7 +83,7 @@ class CertifiedUCRL(CertifyingLearner):
         if timetable.exploring:
             timetable.follow(self.make_plan(), timetable.left(h))
             return
-        if timetable.episode == options["patience"] and not notes["ever_certified"]:
+        if timetable.episode == options["patience"] and not notes.get("ever_certified"):
             checks.warn(self._why_stuck())
         timetable.next_episode()
         timetable.explore(h if notes["explore"] else 0)

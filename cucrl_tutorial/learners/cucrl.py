@@ -88,7 +88,7 @@ class CUCRL(Learner):
     def make_plan(self) -> Plan:
         """Steps 2 and 3 of Chapter 5's box, and then Chapter 6's repair."""
         signals = self.bounded_signals()
-        found = self.planner.program().solve(signals)
+        found = self.planner.program.solve(signals)
         if found is None:
             return Plan(self.setting.baseline, feasible=False)
         if self.setting.options["repair"]:

@@ -267,9 +267,9 @@ class Learner:
         saving.restore(self, state)
 
     def __repr__(self) -> str:
-        rows = {"steps": f"{self.steps:,}", "episode": self.episode}
         return summary(
             type(self).__name__,
-            **rows,
-            policy=by_name(self.policy, self.evidence.names),
+            steps=f"{self.steps:,}",
+            episode=self.episode,
+            policy=by_name(self.policy, self.setting.names),
         )

@@ -13,8 +13,6 @@ from .interface import Learner
 from .pooling import PooledBound
 from .round_trips import RoundTrips
 
-_LP = Program | RoundTrips
-
 
 class OPUCRL(Learner):
     """A safe learner with no h to choose, used in the same ways as `CUCRL`.
@@ -76,13 +74,11 @@ class OPUCRL(Learner):
         lower = np.minimum(self._intervals()[0], upper)[1:]
 
         # Plan. If that policy would be slow to settle, plan again among round trips.
-        found = self._optimise(
-            planner.program(), planner.program("hopeful"), upper, lower
-        )
-        trips = RoundTrips(planner.program(), baseline, visits)
+        found = self._optimise(planner.program, upper, lower)
+        trips = RoundTrips(planner.program, baseline, visits)
         slow = found is not None and trips.are_needed(found.occupation)
         if slow:
-            found = self._optimise(trips, trips, upper, lower)
+            found = self._optimise(trips, upper, lower)
         if found is None:
             return Plan(baseline, feasible=False)
 
@@ -99,18 +95,18 @@ class OPUCRL(Learner):
         self._play(self.make_plan())
 
     def _optimise(
-        self, robust: _LP, hopeful: _LP, upper: Floats, lower: Floats
+        self, lp: Program | RoundTrips, upper: Floats, lower: Floats
     ) -> Optimum | None:
         """Maximise (upper reward + weight * cost width) · y, at the upper costs.
 
         The weight is the least at which that reaches the hopeful LP's value. If even
         2 / slack does not, the answer is None.
         """
-        found = robust.solve(upper)
+        found = lp.solve(upper)
         if found is None:
             return None
-        # With the costs at their lower bounds, the LP's value is at least J*.
-        target = (hopeful.solve(np.stack([upper[0], *lower])) or found).value
+        # The hopeful LP has the costs at their lower bounds. Its value is at least J*.
+        target = (lp.solve(np.stack([upper[0], *lower])) or found).value
         spent = markov.averages(lower, self.planner.baseline_occupation)
         slack = (self.setting.units.limits - spent).min(initial=1)
 
@@ -121,7 +117,7 @@ class OPUCRL(Learner):
         lowering = found.value < target - TOLERANCE and slack > TOLERANCE
         while lowering:
             signals[0] = upper[0] + weight * widths
-            found = robust.solve(signals) or found
+            found = lp.solve(signals) or found
             shortfall = target - np.vdot(upper[0], found.occupation)
             bonus = weight * np.vdot(widths, found.occupation)
             if shortfall > bonus + TOLERANCE:
@@ -136,7 +132,7 @@ class OPUCRL(Learner):
         if not pooled.saving.any():
             return found
         signals[1:] -= pooled.saving[:, None, None]
-        bolder = robust.solve(signals) or found
+        bolder = lp.solve(signals) or found
         occupation = pooled.towards(found.occupation, bolder.occupation)
         return found._replace(occupation=occupation)
 

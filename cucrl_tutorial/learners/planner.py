@@ -11,22 +11,16 @@ class Planner:
     """Plans with known transitions. Signals and limits are on the scale [0, 1]."""
 
     def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+        self.transitions = setting.transitions
         self.baseline = setting.baseline
-        self.dynamics = markov.Dynamics(setting.transitions, setting.available)
         # Optimism would draw every plan to states that cannot be reached, so the LP
         # keeps to the `reachable` pairs.
-        chain, self.reachable = baseline_reach(setting, self.baseline)
+        chain, reachable = baseline_reach(setting, self.baseline)
         self.baseline_occupation = chain.occupation()
-        self.programs: dict[str, Program] = {}
-
-    def program(self, name: str = "robust") -> Program:
-        """The LP that is kept warm under `name`."""
-        if name not in self.programs:
-            solver = self.setting.solver
-            limits = self.setting.units.limits
-            self.programs[name] = Program(solver, self.dynamics, limits, self.reachable)
-        return self.programs[name]
+        dynamics = markov.Dynamics(self.transitions, setting.available)
+        self.program = Program(
+            setting.solver, dynamics, setting.units.limits, reachable
+        )
 
     def repaired(
         self, found: Optimum, share: float, signals: Floats, visits: Floats
@@ -43,7 +37,7 @@ class Planner:
         mixed = (1 - share) * found.occupation + share * self.baseline_occupation
         policy = self._attaining(mixed)
         if policy is None:
-            other = RoundTrips(self.program(), self.baseline, visits).solve(signals)
+            other = RoundTrips(self.program, self.baseline, visits).solve(signals)
             policy = self._attaining(other.occupation) if other else None
         return Plan(self.baseline if policy is None else policy, repaired=True)
 
@@ -54,6 +48,6 @@ class Planner:
         that is held together only by links too faint for the solver.
         """
         policy = markov.recover(target, self.baseline)
-        chain = markov.chain(self.dynamics.transitions, policy, quick=True)
+        chain = markov.chain(self.transitions, policy, quick=True)
         distance = abs(chain.occupation() - target).sum() / 2
         return policy if chain.n_classes == 1 and distance <= TOLERANCE else None

@@ -35,7 +35,7 @@ class RSUCRL2(CUCRL):
         bonus = np.sqrt(7 * logarithm / (2 * np.maximum(self.evidence.counts, 1)))
         signals = np.zeros_like(means)  # with no costs, no budget can bind
         signals[0] = means[0] - np.tensordot(penalty, means[1:], 1) + bonus
-        found = self.planner.program().solve(signals)
+        found = self.planner.program.solve(signals)
         if found:
             return Plan(markov.recover(found.occupation, setting.baseline))
         return Plan(setting.baseline, feasible=False)  # the solvers failed, and said so

@@ -7,7 +7,7 @@ The pickled state holds any attributes of a subclass, "_format", and "_data":
     seen        "counts", "totals" (rewards, then costs, in the user's units), "moves",
                 and "events" if any are counted
     timetable   the fields of the `Timetable`, with each `Plan` as a dict of its own
-    bases       HiGHS's last basis for each LP, so that ties break as they would have
+    bases       under "robust", HiGHS's last basis, so that ties break as before
 
 An `EventLearner`'s arguments hold its `EventMDP`: tables and `Labels`, and no function.
 To change what any of these means, raise `FORMAT` and convert older data in `restore`.
@@ -41,8 +41,7 @@ def save(learner: Any) -> dict[str, Any]:
     bases = {}
     if setting.transitions is not None:
         arguments["transitions"] = setting.transitions
-        for name, program in learner.planner.programs.items():
-            bases[name] = program.highs.basis
+        bases["robust"] = learner.planner.program.highs.basis
     data = {
         "arguments": arguments,
         "random": setting.rng.bit_generator.state,
@@ -78,9 +77,8 @@ def restore(learner: Any, state: dict[str, Any]) -> None:
         plan = data["timetable"][name]
         plan = Plan(plan["policy"], plan["feasible"], plan["repaired"])
         setattr(learner.timetable, name, plan)
-    for name, basis in data["bases"].items():
-        if basis is not None:
-            learner.planner.program(name).highs.basis = basis
+    if basis := data["bases"].get("robust"):
+        learner.planner.program.highs.basis = basis
     vars(learner).update(added)
 
 

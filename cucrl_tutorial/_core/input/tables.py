@@ -170,13 +170,3 @@ def moves_size(states: int, actions: int) -> None:
             f"{states * actions * states:,} transition probabilities to bound, but the "
             f"limit is {MAX_UNKNOWN_MOVES:,}. Merge or drop states."
         )
-
-
-def check_moves(moves: Any, allowed: Booleans) -> None:
-    """Refuse (S, A, S) counts of a move that was ruled out."""
-    for state, action, target in checks.first((moves > 0) & ~allowed):
-        raise ValueError(
-            f"Action {action} led from state {state} to state {target}, but possible "
-            "rules that move out. Either the data are wrong, or possible is, and then "
-            "no certificate that relied on it holds."
-        )

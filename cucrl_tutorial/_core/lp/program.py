@@ -6,7 +6,6 @@ from HiGHS to long arithmetic. Signals and limits here are on the scale [0, 1].
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -72,26 +71,24 @@ class Program:
             value = float(rewards @ mass)
             occupation = np.zeros(self.allowed.shape)
             occupation[self.allowed] = mass
-            doubtful = Optimum(
-                value, occupation, np.maximum(duals[: len(costs)], 0) + 0
-            )
+            prices = np.maximum(duals[: len(costs)], 0) + 0  # never -0.0
+            doubtful = Optimum(value, occupation, prices)
             gap = abs(self._ceiling(rewards, costs, duals) - value)
             within = (costs @ mass <= self.limits + TOLERANCE).all()
             if within and gap <= TOLERANCE * max(1, abs(value)):
                 return doubtful
-        return self._last_resort(signals, doubtful)
+        return self._exactly(signals, doubtful)
 
     def verified(self, signals: Floats) -> Optimum | None:
         """As `solve`, and real policies can be mixed to give the answer."""
-        states = len(self.allowed)
-        m = len(self.limits)
-        if self.dynamics.faintest < 1e-3 and states <= 12 and m <= 5:
-            # Here a change of 1e-9 in a budget can matter, and exactness is cheap.
-            with suppress(exact.TooLarge):
-                return self._exactly(signals)
         found = self.solve(signals)
         if found is None or found.final:
             return found
+        # With rare moves, 1e-9 of a budget can matter. If small, exactness is cheap.
+        small = len(self.allowed) <= 12 and len(self.limits) <= 5
+        if small and self.dynamics.faintest < 1e-3:
+            return self._exactly(signals, found)
+
         real = np.zeros(len(signals))
         for component in self.dynamics.components(found.occupation):
             part = found.occupation * component[:, None]
@@ -102,7 +99,7 @@ class Program:
         within = (real[1:] <= self.limits + TOLERANCE).all()
         if within and abs(real[0] - found.value) <= TOLERANCE:
             return found
-        return self._last_resort(signals, found)
+        return self._exactly(signals, found)
 
     def closest(self, costs: Floats) -> Floats:
         """The (m,) attainable costs whose largest excess over the limits is least."""
@@ -141,16 +138,10 @@ class Program:
         answer = self._elastic.optimise(nothing, costs)
         return answer is not None and self._ceiling(nothing, costs, answer[1]) < -1e-9
 
-    def _exactly(self, signals: Floats) -> Optimum | None:
+    def _exactly(self, signals: Floats, doubtful: Optimum | None) -> Optimum | None:
         kernel = self.dynamics.transitions
-        found = exact.optimise(kernel, self.allowed, signals, self.limits)
-        if found is None:
-            return None
-        return Optimum(float(np.vdot(signals[0], found[0])), *found, final=True)
-
-    def _last_resort(self, signals: Floats, doubtful: Optimum | None) -> Optimum | None:
         try:
-            return self._exactly(signals)
+            found = exact.optimise(kernel, self.allowed, signals, self.limits)
         except exact.TooLarge:
             checks.warn(
                 "Double precision cannot decide this LP, as parts of the model are "
@@ -159,3 +150,4 @@ class Program:
                 + " may be wrong. Round rare moves to 0, or merge states."
             )
             return doubtful and doubtful._replace(final=True)
+        return found and Optimum(np.vdot(signals[0], found[0]), *found, final=True)

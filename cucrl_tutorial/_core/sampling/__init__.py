@@ -1,4 +1,5 @@
 """Exact visit counts for long walks. The Performance appendix explains the methods."""
+# ruff: noqa: F401
 
 from functools import cached_property
 
@@ -9,8 +10,6 @@ from ..markov import chain
 from .draws import pick, spread
 from .excursions import Excursions, worth_trying
 from .halving import MAX_STATES, Walker
-
-__all__ = ["Sampler", "check_horizon", "pick", "spread"]
 
 _MAX_WALKED_STEPS = 10**9
 
