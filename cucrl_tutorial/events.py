@@ -107,6 +107,10 @@ class EventMDP:
 
         A law is {event: probability}, where a missing event has 0, or a series, or a
         list in the order of the events. With groups, give {group: law}.
+
+        The model keeps its events, which `simulate` draws for an `EventLearner`. So to
+        change its transitions, rewards or costs, change the system or the law:
+        ``dataclasses.replace`` would change the tables, and leave the events as before.
         """
         if list(self.groups) == [None]:
             laws = np.array([self._law("law", law)])

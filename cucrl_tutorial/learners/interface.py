@@ -1,7 +1,6 @@
 """What every learner of the module shares. An algorithm adds two methods to it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -102,16 +101,15 @@ class Learner:
 
     def _catch_up(self) -> None:
         while self.timetable.steps >= self.timetable.phase_end:
-            with self._all_or_nothing():
-                self.end_phase()
+            self._all_or_nothing(self.end_phase)
 
-    @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
-        """Undo a block that is cut short, by an error or by Ctrl-C."""
+    def _all_or_nothing(self, *tasks: Callable[[], None]) -> None:
+        """Do the `tasks` in turn. If an error or Ctrl-C cuts one short, undo all."""
         seen = vars(self.evidence).copy()
         place = vars(self.timetable).copy()
         try:
-            yield
+            for task in tasks:
+                task()
         except BaseException:
             vars(self.evidence).update(seen)
             vars(self.timetable).update(place)
@@ -175,9 +173,7 @@ class Learner:
 
     def take_in(self, rows: Feedback) -> None:
         """Add logged feedback, and plan afresh."""
-        with self._all_or_nothing():
-            self.evidence.add(rows)
-            self.replan()
+        self._all_or_nothing(lambda: self.evidence.add(rows), self.replan)
 
     def replan(self) -> None:
         """Plan after `load`. By default the timetable does not change."""
