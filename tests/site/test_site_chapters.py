@@ -10,7 +10,7 @@ import pytest
 from book_site.downloads import standalone
 from IPython.core.inputtransformer2 import TransformerManager
 from nbclient import NotebookClient
-from nbformat.v4 import new_code_cell
+from nbformat.v4 import new_code_cell, new_notebook
 from page_checks import CHAPTERS, NOTEBOOKS, ROOT
 from small_book import plain_environment, tagged
 
@@ -18,6 +18,16 @@ from course_kit.install import install_cell
 
 EDITS = ROOT / "tests/reader_edits"
 EDITED = sorted({*CHAPTERS, *(f"book/{path.stem}" for path in EDITS.glob("*.toml"))})
+
+# What a chapter leaves behind in a kernel, apart from its imports.
+CLEAR = """
+import gc, matplotlib, numpy, warnings
+matplotlib.rcdefaults()
+numpy.set_printoptions(precision=8, suppress=False)
+warnings.resetwarnings()
+gc.freeze()  # or the reset would search the imports for garbage
+%reset -f
+"""
 
 
 def read(name):
@@ -92,8 +102,17 @@ def test_the_map_leads_through_every_chapter_that_a_chapter_says_it_needs(name):
     assert needed <= before(int(Path(name).name[:2]))
 
 
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    """One kernel serves every download. nbval has given each chapter a new one."""
+    folder = str(tmp_path_factory.mktemp("downloads"))
+    client = NotebookClient(new_notebook(), timeout=900, startup_timeout=300)
+    with client.setup_kernel(cwd=folder, env=plain_environment()):
+        yield client
+
+
 @pytest.mark.parametrize("name", EDITED)
-def test_a_download_runs_to_its_end_after_a_readers_edits(name, tmp_path):
+def test_a_download_runs_to_its_end_after_a_readers_edits(name, client):
     notebook = read(name)
     visible = [cell for cell in code_cells(notebook) if not is_check(cell)]
     text = (EDITS / f"{Path(name).name}.toml").read_text(encoding="utf-8")
@@ -103,8 +122,9 @@ def test_a_download_runs_to_its_end_after_a_readers_edits(name, tmp_path):
         for cell in visible:
             cell.source = cell.source.replace(edit["old"], edit["new"])
 
-    download = standalone(notebook, install_cell(), convert=str)
-    client = NotebookClient(download, timeout=900, startup_timeout=300)
-    client.execute(cwd=str(tmp_path), env=plain_environment())
+    download = client.nb = standalone(notebook, install_cell(), convert=str)
+    download.cells.insert(0, new_code_cell(CLEAR))
+    for index, cell in enumerate(download.cells):
+        client.execute_cell(cell, index)
     notes = [cell.outputs for cell in code_cells(download) if is_check(cell)]
     assert "The text says" in str(notes), "The edits should make some claim false."
