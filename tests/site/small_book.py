@@ -12,6 +12,9 @@ from page_checks import ROOT
 
 ACTIONS = {"GITHUB_REPOSITORY": "owner/name", "GITHUB_REF_NAME": "course/spring"}
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+# Half of a small build goes on collecting garbage, and on importing a grammar of web
+# addresses. jsonschema can do without it, and nbformat never uses it.
+QUICK = "import gc, sys; gc.disable(); sys.modules['rfc3987_syntax'] = None"
 
 
 def tagged(tag, source):
@@ -74,11 +77,12 @@ def run(folder, *arguments, **variables):
 
 
 def build(folder, *options, **variables):
-    main = "from jupyter_book.cli.main import main; main()"
+    main = f"{QUICK}; from jupyter_book.cli.main import main; main()"
     arguments = ["build", ".", "-W", "--keep-going", *options]
     return run(folder, "-c", main, *arguments, **variables)
 
 
 def nbval(folder, *options):
+    main = f"{QUICK}; import pytest; sys.exit(pytest.main())"
     arguments = ["--nbval-lax", "--nbval-current-env", "book", *options]
-    return run(folder, "-m", "pytest", *arguments)
+    return run(folder, "-c", main, *arguments)
