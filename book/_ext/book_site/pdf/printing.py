@@ -14,6 +14,8 @@ _NUMBER_THE_CONTENTS = """pages => {
     for (const number of document.querySelectorAll(".page-number"))
         number.textContent = pages[number.dataset.anchor];
 }"""
+# These are slow to print, and move nothing to another page.
+_DRAFT = "img { visibility: hidden } mjx-assistive-mml { display: none !important }"
 
 
 def print_book(browser: Browser, html: str, folder: Path) -> bytes:
@@ -25,7 +27,9 @@ def print_book(browser: Browser, html: str, folder: Path) -> bytes:
     page.set_content(html)
     page.evaluate(_TYPESET)
     # Chromium cannot say on which page an anchor will fall, so we print twice.
+    style = page.add_style_tag(content=_DRAFT)
     draft = page.pdf(prefer_css_page_size=True)
+    style.evaluate("style => style.remove()")
     page.evaluate(_NUMBER_THE_CONTENTS, _pages_of_anchors(draft))
     pdf = page.pdf(
         prefer_css_page_size=True, print_background=True, outline=True, tagged=True
