@@ -53,7 +53,10 @@ class Kernel:
             | dict.fromkeys(_THREADS + _NO_INSTALLS, "1")
             | dict.fromkeys(_HOMES, self._folder.name)
             | {"PYTHONUSERBASE": site.getuserbase(), "MPLCONFIGDIR": get_cachedir()},
-            extra_arguments=["--HistoryManager.enabled=False"],
+            extra_arguments=[
+                "--HistoryManager.enabled=False",
+                "--InteractiveShell.xmode=Minimal",  # tracebacks are slow, and unread
+            ],
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
