@@ -9,6 +9,7 @@ import hashlib
 import json
 import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import nbformat
@@ -57,7 +58,10 @@ def _read(path: Path) -> NotebookNode:
         for number, cell in enumerate(raw["cells"]):
             # Old notebooks have no ids. These come out the same at every reading.
             cell.setdefault("id", _digest([str(number), *cell["source"]]))
-        source = nbformat.v4.to_notebook(raw | {"nbformat_minor": 5})
+            with suppress(KeyError):  # by hand, it may have been typed in quotes
+                marks = cell["metadata"]["nbgrader"]
+                marks["schema_version"] = int(marks["schema_version"])
+        source = nbformat.v4.to_notebook(raw | {"nbformat": 4, "nbformat_minor": 5})
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise CourseError(f"{path} is not a notebook: {error}") from None
     for cell in source.cells:

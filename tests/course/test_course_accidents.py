@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import unicodedata
 from types import SimpleNamespace
 
@@ -339,6 +340,16 @@ def test_a_source_that_cannot_be_marked_is_refused(tmp_path, extra, message):
     save(work(write_source(tmp_path / "sources")), tmp_path / "in/Ana.ipynb")
     write_source(tmp_path / "sources", extra=[extra])
     with pytest.raises(SystemExit, match=message):
+        grade(tmp_path)
+
+
+def test_a_source_with_numbers_in_quotes_is_released_but_not_graded(tmp_path):
+    sources = write_source(tmp_path / "sources")
+    path = sources / "tiny.ipynb"
+    path.write_text(re.sub(r'": (\d+)', r'": "\1"', path.read_text()))
+    main(["release", "--sources", str(sources), "--output", str(tmp_path / "in")])
+    nbformat.validate(json.loads((tmp_path / "in/tiny.ipynb").read_text()))
+    with pytest.raises(SystemExit, match="tiny: '3' is not of type 'number'"):
         grade(tmp_path)
 
 
