@@ -13,19 +13,20 @@ from book_site.browser import NO_CHROMIUM, find_chromium
 from page_checks import ROOT, unavailable
 from playwright.sync_api import sync_playwright
 
-HEADLESS_SHELL = "chromium-headless-shell"
-
 
 # Playwright holds an event loop while it runs, so it must not outlive these tests.
 @pytest.fixture(scope="module")
 def browser():
     with sync_playwright() as playwright:
-        # The same engine, without the second or two that each new window costs.
-        shell = not os.environ.get("CHROMIUM") and shutil.which(HEADLESS_SHELL)
-        path = shell or find_chromium(playwright) or unavailable(NO_CHROMIUM)
-        # Draw scrollbars, as a reader's desktop does.
+        path = find_chromium(playwright) or unavailable(NO_CHROMIUM)
+        if not os.environ.get("CHROMIUM"):
+            # The same engine, without the second or two that each new window costs.
+            path = shutil.which("chromium-headless-shell") or path
+        # Draw scrollbars and space letters as a reader's desktop does.
         browser = playwright.chromium.launch(
-            executable_path=path, ignore_default_args=["--hide-scrollbars"]
+            executable_path=path,
+            args=["--font-render-hinting=none"],
+            ignore_default_args=["--hide-scrollbars"],
         )
         yield browser
         browser.close()
