@@ -8,7 +8,8 @@ SOURCES := _config.yml _toc.yml $(shell find book course_kit cucrl_tutorial -typ
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto
 
-.PHONY: book pdf clean test test-notebooks test-module lint lab bench assignments grade
+.PHONY: book pdf clean lint lab bench assignments grade
+.PHONY: test test-notebooks test-module test-site test-course
 
 # Every page is made afresh, so no warning is forgotten. The notebooks' outputs are kept.
 book: $(READY)
@@ -28,9 +29,9 @@ clean:
 	rm -rf _build
 
 # The build takes the notebooks' outputs from nbval, and the browser tests read the build.
+# Two suites run at once, so that no core idles while one of them starts, waits or ends.
 test: test-notebooks
-	$(MAKE) --jobs 2 test-module $(BUILT)
-	$(PYTEST) --dist loadfile tests/site tests/course
+	$(MAKE) --jobs 2 test-site test-module test-course
 
 # A notebook's cells must stay on one worker.
 test-notebooks: $(READY)
@@ -38,6 +39,13 @@ test-notebooks: $(READY)
 
 test-module: $(READY)
 	$(PYTEST) --dist worksteal tests --ignore tests/site --ignore tests/course
+
+# Here the tests of a file share a browser, a kernel or a graded class.
+test-site: $(BUILT)
+	$(PYTEST) --dist loadfile tests/site
+
+test-course: $(READY)
+	$(PYTEST) --dist loadfile tests/course
 
 lint: $(READY)
 	$(BIN)/ruff check .
