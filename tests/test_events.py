@@ -300,6 +300,23 @@ def test_a_rarely_tried_group_is_learned(seed):
     assert run.safe and run.policy_rewards[-1] > 0.95
 
 
+@pytest.mark.parametrize("length", [1, 3])
+def test_a_path_that_may_never_lead_back_is_left_out_of_the_plan(length):
+    def step(place, action, event):
+        if place == "lost" or (place == length and event == "slip"):
+            return "lost", 0, 0
+        if place > 0 or action == "climb":
+            return (place + 1) % (length + 1), 0, 0
+        return 0, action == "work", action == "work" and event == "dear"
+
+    places, actions = [*range(length + 1), "lost"], ["rest", "work", "climb"]
+    system = ct.EventMDP(step, places, actions, ["cheap", "dear", "slip"], 0.2)
+    learner = ct.EventLearner(system, lambda place: "rest", solver="highs")
+    learner.load(["cheap", "dear"] * 1000 + ["slip"])
+    _, work, climb = learner.planned_policy[0]
+    assert 0.35 < work < 0.4 and climb == 0  # at the true law, 0.4 spends the budget
+
+
 def test_a_group_that_the_baseline_never_tries_is_named():
     with pytest.warns(UserWarning, match="bold"):
         ct.EventLearner(lottery()[0], lambda _: "shy")

@@ -5,10 +5,12 @@ policy through only if its worst costs are within the limits. All is on the scal
 [0, 1].
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from .._core import Floats, Program, markov
+from .._core import Booleans, Floats, Program, markov
 from ..certificates import worst_gains
 from ..observations import Plan
 from ..uncertainty import UncertaintySet
@@ -22,15 +24,18 @@ class Search:
     def __init__(self, plausible: UncertaintySet, setting: Setting) -> None:
         self.plausible = plausible
         self.baseline = setting.baseline
-        self.fallback = _within_visited(self.baseline, plausible)
         estimate = plausible.estimate
         visits = plausible.counts.sum(axis=1)
+        # Plans borrow from the baseline. One action that risks an unvisited state,
+        # however rare, would spoil them all, so drop it wherever there is another.
+        cautious = _staying(self.baseline, plausible.possible, visits > 0)
+        self.fallback = markov.recover(cautious, self.baseline)
         usual = markov.chain(estimate, self.fallback).occupation(visits.argmax())
         # Optimism would draw every plan to places that cannot be reached, or left.
         _, part = connected_components(estimate.any(axis=1), connection="strong")
-        away = part != part[usual.sum(axis=1).argmax()]
+        connected = part == part[usual.sum(axis=1).argmax()]
         available = estimate.sum(axis=2) > 0
-        allowed = available & ~away[:, None] & ~estimate[:, :, away].any(axis=2)
+        allowed = _staying(available, estimate, connected)
         dynamics = markov.Dynamics(estimate, available)
         self.program = Program(setting.solver, dynamics, setting.units.limits, allowed)
         self.trips = RoundTrips(self.program, self.fallback, visits)
@@ -43,8 +48,9 @@ class Search:
         """
         signals = self.plausible.signals
         guess = self._guess(signals)
-        best = guess and self._certified(guess)
-        if guess is None or best:
+        if guess is None:
+            return None
+        if best := self._certified(guess):
             return best
         counts = 1 + self.plausible.counts
         slack = self.program.limits - self.program.closest(signals[1:])
@@ -54,12 +60,13 @@ class Search:
         while high > 1.05 * low:
             share = np.sqrt(low * high)
             guess = self._guess(signals + share * margins)
-            passed = guess and self._certified(guess)
-            if guess and not passed:
-                low = share
-            else:  # it passed, or so large a margin leaves the LP empty
+            if guess is None:  # so large a margin leaves the LP empty
                 high = share
-                best = passed or best
+            elif passed := self._certified(guess):
+                high = share
+                best = passed
+            else:
+                low = share
         return best
 
     def _guess(self, signals: Floats) -> Plan | None:
@@ -84,15 +91,14 @@ class Search:
         return Plan(policy, repaired=guess.repaired)
 
 
-def _within_visited(baseline: Floats, plausible: UncertaintySet) -> Floats:
-    """The baseline, less the actions that risk an unvisited state where others do not.
+def _staying(actions: Any, moves: Any, inside: Booleans) -> Any:
+    """Zero those of the (S, A) `actions` whose (S, A, S) `moves` can lead outside.
 
-    Plans borrow from it, and one such action, however rare, would spoil them all.
+    A state that is left with no action counts as outside too, so repeat.
     """
-    inside = plausible.counts.sum(axis=1) > 0
     while True:
-        stays = ~plausible.possible[..., ~inside].any(axis=2)
-        kept = baseline * (inside[:, None] & stays)
+        stays = ~moves[..., ~inside].any(axis=2)
+        kept = actions * (inside[:, None] & stays)
         if (kept.any(axis=1) == inside).all():
-            return markov.recover(kept, baseline)
+            return kept
         inside = kept.any(axis=1)
