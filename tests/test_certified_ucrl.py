@@ -180,6 +180,18 @@ def test_an_unreached_state_is_named_once():
         simulate(problem.cmdp, learner_for(problem, 100, patience=3), 2000, seed=0)
 
 
+def test_a_plan_certified_from_a_log_counts_as_certified():
+    learner = CertifiedUCRL(1, 2, 0.3, [[0.9, 0.1]], h=10, patience=1, solver="highs")
+    here, arms = np.zeros(200), np.arange(200) % 2
+    learner.load(here, arms, arms, arms, here)
+    assert learner.planned_policy[0, 1] > 0.15
+    # Far worse data then leave no plan, but "No plan was certified" would be untrue.
+    learner.load(here, arms, arms, here + 1, here)
+    for _ in range(30):
+        learner.observe(0, 0, 0, 1, 0)
+    assert learner.episode > 1 and learner.planned_policy[0, 1] == 0.1
+
+
 def test_a_move_ruled_out_wrongly_is_reported_and_changes_nothing():
     problem, never_mends = unknown.machine(), [[1, 1], [0, 1]]
     learner = learner_for(problem, possible=never_mends)

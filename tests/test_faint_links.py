@@ -224,6 +224,16 @@ def test_long_arithmetic_agrees_with_highs_on_several_budgets(seed):
     assert prices == pytest.approx(best.prices, abs=1e-6)
 
 
+@pytest.mark.parametrize("leak", [1e-30, 1e-60, 1e-150])
+def test_long_arithmetic_takes_as_many_digits_as_a_leak_needs(leak):
+    # State 0 pays best, but leaks into a trap. Too few digits would see no leak, and
+    # leave state 1 for it.
+    transitions = [[[1, 0, leak]] * 2, [[0, 1, 0], [1, 0, 0]], [[0, 0, 1]] * 2]
+    model = CMDP(transitions, [[1, 1], [0.5, 0], [0.1, 0.1]], np.zeros((3, 2)), 1)
+    with pytest.warns(UserWarning, match="recurrent classes"):
+        assert solve(model, "highs").value == pytest.approx(0.5)
+
+
 def test_what_cannot_be_decided_is_said(monkeypatch):
     rare = [[[1, 0], [1 - 1e-16, 1e-16]], [[1, 0], [1, 0]]]
     rewards = [[0, 1], [0, 0]]
