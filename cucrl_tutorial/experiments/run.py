@@ -18,7 +18,8 @@ class Run:
             is all baseline, so its plan is never played.
         policy_rewards: (K,) its exact long-run reward, from the state where it began.
         policy_costs: (K, m) its exact long-run costs, likewise.
-        feasible: (K,) whether the LP had a solution. If not, the plan is the baseline.
+        feasible: (K,) whether a plan was found, and certified if the learner asks that.
+            If not, the plan is the baseline.
         repaired: (K,) whether the plan had to be mixed with the baseline, or made
             among round trips.
         baseline_steps: (K,) steps of the baseline with which each episode opened.

@@ -19,7 +19,10 @@ class CertifyingLearner(Learner):
         raise NotImplementedError
 
     def make_plan(self) -> Plan:
-        """Guess and certify. With no certified plan, keep to the baseline."""
+        """Guess and certify. With no certified plan, keep to the baseline.
+
+        The timetable's notes are told whether the next episode should explore first.
+        """
         plausible = self.uncertainty_set()
         plan = Search(plausible, self.setting).best()
         self.timetable.notes["explore"] = plan is None or self._lags(plausible)

@@ -1,4 +1,9 @@
-"""What every learner of the module shares. An algorithm adds two methods to it."""
+"""What every learner of the module shares. An algorithm adds two methods to it.
+
+Bounds reach the LP in three steps. `confidence_bounds` is the algorithm's formula, on
+[0, 1]. `upper_bounds` puts that in the user's units, and is the one to override.
+`bounded_signals` checks its answer, and takes it back to [0, 1] for the planner.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -217,15 +222,16 @@ class Learner:
     def upper_bounds(self) -> tuple[Floats, Floats]:
         """Return upper bounds on the (S, A) mean rewards and (m, S, A) mean costs.
 
-        They go into the robust LP. Override this in a subclass to try other bounds, as
-        Chapter 6 does. They are in the user's units, as `estimates` are, with any
-        `cost_bounds` applied.
+        They go into the robust LP. They are in the user's units, as `estimates` are,
+        with any `cost_bounds` applied. To try other bounds, override this method, as
+        Chapter 6 does. What you return is used as it is, so apply any `cost_bounds`
+        yourself. `EventLearner` plans without such bounds, and never calls this.
         """
         upper = self.setting.units.outward(self.confidence_bounds())
         return upper[0], np.minimum(upper[1:], self.setting.cost_bounds)
 
     def confidence_bounds(self) -> Floats:
-        """The algorithm's own upper bounds, as (1 + m, S, A) on the scale [0, 1]."""
+        """The formula behind the default `upper_bounds`: (1 + m, S, A), on [0, 1]."""
         raise NotImplementedError(
             "This learner bounds whole policies: see certificate."
         )

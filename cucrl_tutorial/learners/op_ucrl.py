@@ -100,7 +100,8 @@ class OPUCRL(Learner):
         """Maximise (upper reward + weight * cost width) · y, at the upper costs.
 
         The weight is the least at which that reaches the hopeful LP's value. If even
-        2 / slack does not, the answer is None.
+        2 / slack does not, the answer is None. The pooled bound may then move the
+        answer's occupation, so read that alone, and not its value.
         """
         found = lp.solve(upper)
         if found is None:
@@ -111,6 +112,8 @@ class OPUCRL(Learner):
         slack = (self.setting.units.limits - spent).min(initial=1)
 
         # Start from the weight of the proof, and lower it while the target is reached.
+        # Each new weight is the one at which the last y would just reach the target,
+        # which is Dinkelbach's method for the least ratio of shortfall to width.
         signals = upper.copy()
         weight = 2 / max(slack, TOLERANCE)
         widths = (upper[1:] - lower).max(axis=0, initial=0)
@@ -137,7 +140,11 @@ class OPUCRL(Learner):
         return found._replace(occupation=occupation)
 
     def _play(self, plan: Plan) -> None:
-        """Play until some pair can expect half as many visits again."""
+        """Play until some pair can expect half as many visits again.
+
+        But stop at a tenth of all the data so far, unless that leaves episode k with
+        fewer than k steps.
+        """
         counts = self.evidence.counts
         chain = markov.chain(self.setting.transitions, plan.policy, quick=True)
         growth = (chain.occupation() / np.maximum(counts, 1)).max()

@@ -1,4 +1,7 @@
-"""In a simulation the truth is known, so check what a learner has to take on trust."""
+"""In a simulation the truth is known, so check what a learner has to take on trust.
+
+The transitions are not compared, so that one can see what a wrong model does to a run.
+"""
 
 from .._core import checks, markov
 from ..model import CMDP, fitted_units, names_of, units_of

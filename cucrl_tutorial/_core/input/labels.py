@@ -1,7 +1,7 @@
 """Find states and actions by their names, and read data frames by their labels.
 
-Where one state or action is wanted, a number is a position and anything else is a name.
-pandas is never imported: a data frame is whatever has an `index` and `columns`.
+Where one state or action is wanted, a number is a position, and a string or a tuple is
+a name. pandas is never imported: a data frame is whatever has `columns`.
 """
 
 from collections.abc import Iterable, Mapping
@@ -51,7 +51,7 @@ def position(name: str, value: Any, known: Names) -> int:
 class Labels(tuple[Any, ...]):
     """The states, actions or events of an `EventMDP`, which may be anything hashable.
 
-    A label may be given as itself or as text, so 3, 3.0 and "3" are all the same.
+    A label may be given as itself or as text, so 3, 3.0 and "3" all find the label 3.
     """
 
     @cached_property

@@ -44,7 +44,7 @@ class Performance:
         return bool((self.peaks > (1 + OVERRUN) * self.limits + TOLERANCE).any())
 
     def warn_if_slow(self, name: str, units: Units) -> None:
-        """The same, but for a share of the user's budget, wherever its zero lies."""
+        """Warn if `peaks` are over a budget by `OVERRUN` of it, in the user's units."""
         excess = self.peaks - self.limits - OVERRUN * units.sizes
         for start, i in checks.first(excess >= excess.max(initial=TOLERANCE)):
             checks.warn(

@@ -1,4 +1,4 @@
-"""The occupation-measure LP, with no solver taken at its word.
+"""The occupation-measure LP, with each optimum checked.
 
 Weak duality bounds an optimum from above, and proves that an LP is empty. The chain
 algebra shows that an optimum is real. What fails a check goes from CBC to HiGHS, and
@@ -52,7 +52,7 @@ class Program:
         return solvers.Highs(self.balance, self.limits, elastic=True)
 
     def solve(self, signals: Floats) -> Optimum | None:
-        """An answer that nothing beats, or None if the LP is certainly empty.
+        """An answer that nothing beats, or None if the LP is empty. In doubt, warn.
 
         Its flows balance only to the solver's tolerance, so check its policy.
         """
@@ -102,7 +102,10 @@ class Program:
         return self._exactly(signals, found)
 
     def closest(self, costs: Floats) -> Floats:
-        """The (m,) attainable costs whose largest excess over the limits is least."""
+        """The (m,) attainable costs whose largest excess over the limits is least.
+
+        They serve only for messages and guesses, so HiGHS's answer is not checked.
+        """
         flat = costs[:, self.allowed]
         if len(costs) > 1 and (answer := self._elastic.optimise(0 * flat[0], flat)):
             return flat @ answer[0]

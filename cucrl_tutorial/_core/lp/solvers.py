@@ -1,4 +1,4 @@
-"""HiGHS and PuLP/CBC behind one interface. `program` checks what they answer.
+"""HiGHS, kept warm, and PuLP/CBC, for one LP. `program` checks what they answer.
 
     maximise  rewards · y   subject to   costs @ y <= limits,
                                          balance @ y = (0, …, 0, 1),   y >= 0.

@@ -61,7 +61,7 @@ def _candidates(
 def by_component(
     program: Program, signals: Floats, found: Optimum, *floors: float
 ) -> Iterator[Performance]:
-    """The LP's own policy, and then the best within each component of its measure.
+    """The LP's own policy, and then the best within each of its four main components.
 
     States with no more mass than a floor belong to no component. Outside a component,
     the only action allowed is the way back to it.
