@@ -148,9 +148,7 @@ class OPUCRL(Learner):
         counts = self.evidence.counts
         chain = markov.chain(self.setting.transitions, plan.policy, quick=True)
         growth = (chain.occupation() / np.maximum(counts, 1)).max()
-        # Round trips pay off only if they have time to get there and back.
-        wanted = max(0.5 / growth, plan.repaired * chain.hitting_time)
-        steps = max(self.episode, int(min(wanted, counts.sum() / 10)))
+        steps = max(self.episode, int(min(0.5 / growth, counts.sum() / 10)))
         self.timetable.follow(plan, steps)
         if not plan.feasible:
             self.timetable.explore(steps)
