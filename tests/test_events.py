@@ -317,6 +317,19 @@ def test_a_path_that_may_never_lead_back_is_left_out_of_the_plan(length):
     assert 0.35 < work < 0.4 and climb == 0  # at the true law, 0.4 spends the budget
 
 
+def test_a_state_that_cannot_be_reached_draws_no_plan_to_it():
+    def step(place, action, event):
+        if place == "paradise":
+            return place, 2, 0
+        return place, action == "work", action == "work" and event == "dear"
+
+    places = ["home", "paradise"]
+    system = ct.EventMDP(step, places, ["rest", "work"], ["cheap", "dear"], 0.2)
+    learner = ct.EventLearner(system, lambda place: "rest", solver="highs")
+    learner.load(["cheap", "dear"] * 1000)
+    assert 0.35 < learner.planned_policy[0, 1] < 0.4
+
+
 def test_a_group_that_the_baseline_never_tries_is_named():
     with pytest.warns(UserWarning, match="bold"):
         ct.EventLearner(lottery()[0], lambda _: "shy")

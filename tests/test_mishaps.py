@@ -45,6 +45,19 @@ def test_op_ucrl_does_not_pay_for_visits_that_never_come():
     assert run.safe and run.pseudo_regret[-1] < 8000 and run.average_costs[-1] < 3
 
 
+def test_c_ucrl_repairs_a_split_plan_with_chapter_6s_mixture():
+    rooms = ct.examples.two_rooms()
+    model, known = rooms.cmdp, {"h": 10, "cost_bounds": rooms.cmdp.costs}
+    learner = ct.CUCRL(model, 0.4, rooms.baseline, **known)
+    counts = np.full((2, 2), 10**8)
+    learner.take_in(Feedback(counts, counts * model.rewards, counts * model.costs))
+    learner.timetable.episode = 100  # a share of 1 / sqrt(100)
+    mixture = 0.9 * np.array([[0.4, 0], [0.6, 0]]) + 0.1 * np.full((2, 2), 0.25)
+    assert ct.evaluate(model, learner.make_plan().policy).occupation == (
+        pytest.approx(mixture)
+    )
+
+
 def test_c_ucrl_falls_back_on_round_trips_before_the_baseline():
     """The optimum gives time to the full queue, where the baseline never goes."""
     model, baseline = classics.queue(30), np.tile([0.05, 0.1, 0.85], (31, 1))
@@ -78,6 +91,18 @@ def test_a_reset_out_of_the_certificate_meets_the_baseline(states):
     model = ct.CMDP(moves, costs, costs, 0.2)
     for start in range(states):
         assert ct.evaluate(model, learner.planned_policy, start).costs <= 0.2
+
+
+def test_a_plan_for_a_state_that_its_certificate_leaves_out_is_not_kept():
+    """Action 2 changes rooms. Only room 0 has been seen, and room 1 looks better."""
+    moves = np.array([[[1, 0], [1, 0], [0, 1]], [[0, 1], [0, 1], [1, 0]]])
+    baseline = np.array([[0.9, 0.1, 0], [0.9, 0.1, 0]])
+    options = {"h": 10, "possible": moves > 0, "solver": "highs"}
+    learner = ct.CertifiedUCRL(2, 3, 0.2, baseline, **options)
+    here, actions = np.zeros(2000), np.arange(2000) % 2
+    learner.load(here, actions, actions / 10, actions, here)
+    assert learner.timetable.plan.feasible
+    assert learner.planned_policy[1] == pytest.approx(baseline[1])
 
 
 class Fixed:

@@ -2,6 +2,7 @@ import dataclasses
 import itertools
 import warnings
 
+import highspy
 import numpy as np
 import pulp
 import pytest
@@ -107,6 +108,25 @@ def test_each_solver_answers_for_itself(solver, monkeypatch):
     monkeypatch.delattr(*other)
     monkeypatch.delattr(exact, "optimise")
     assert solve(examples.three_state().cmdp, solver).prices == pytest.approx([2])
+
+
+def test_highs_takes_over_from_cbc_before_long_arithmetic(solver, monkeypatch):
+    monkeypatch.setattr(solvers, "cbc", lambda *lp: None)
+    monkeypatch.delattr(exact, "optimise")
+    assert solve(examples.three_state().cmdp, solver).value == pytest.approx(0.4)
+
+
+def test_the_primal_simplex_takes_over_if_the_dual_gives_up(solver, monkeypatch):
+    """It does on long queues, but only after a long history of warm starts."""
+    run = highspy.Highs.run
+
+    def primal_only(highs):
+        if highs.getOptions().simplex_strategy == 4:
+            run(highs)
+
+    monkeypatch.setattr(highspy.Highs, "run", primal_only)
+    monkeypatch.delattr(exact, "optimise")
+    assert solve(examples.three_state().cmdp, solver).value == pytest.approx(0.4)
 
 
 def test_lost_duals_are_noticed(solver, monkeypatch):
