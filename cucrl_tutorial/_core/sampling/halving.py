@@ -6,6 +6,7 @@ midpoint is k with weight M[i, k] M[k, j], so one multinomial draw halves all th
 table entry. The walk of M² is made in the same way, until it is short enough to take.
 """
 
+from array import array
 from bisect import bisect_right
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -70,6 +71,6 @@ class Walker:
                 edges, targets = rows[state]
                 state = targets[bisect_right(edges, uniform)]
                 path.append(state)
-            visited = np.fromiter(path, np.intp, len(path))
+            visited = np.array(array("I", path))  # twice as quick as from a list
             np.add.at(table.ravel(), visited[:-1] * len(table) + visited[1:], 1)
         return state
