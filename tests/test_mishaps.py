@@ -45,28 +45,28 @@ def test_op_ucrl_does_not_pay_for_visits_that_never_come():
     assert run.safe and run.pseudo_regret[-1] < 8000 and run.average_costs[-1] < 3
 
 
+def late_policy(model, baseline, **options):
+    """C-UCRL's plan from ample data in episode 100, where the repair's share is 0.1."""
+    known = {"h": 10, "cost_bounds": model.costs}
+    learner = ct.CUCRL(model, model.budgets, baseline, **known, **options)
+    counts = np.full(model.rewards.shape, 10**8)
+    learner.take_in(Feedback(counts, counts * model.rewards, counts * model.costs))
+    learner.timetable.episode = 100
+    return learner.make_plan().policy
+
+
 def test_c_ucrl_repairs_a_split_plan_with_chapter_6s_mixture():
     rooms = ct.examples.two_rooms()
-    model, known = rooms.cmdp, {"h": 10, "cost_bounds": rooms.cmdp.costs}
-    learner = ct.CUCRL(model, 0.4, rooms.baseline, **known)
-    counts = np.full((2, 2), 10**8)
-    learner.take_in(Feedback(counts, counts * model.rewards, counts * model.costs))
-    learner.timetable.episode = 100  # a share of 1 / sqrt(100)
+    real = ct.evaluate(rooms.cmdp, late_policy(rooms.cmdp, rooms.baseline))
     mixture = 0.9 * np.array([[0.4, 0], [0.6, 0]]) + 0.1 * np.full((2, 2), 0.25)
-    assert ct.evaluate(model, learner.make_plan().policy).occupation == (
-        pytest.approx(mixture)
-    )
+    assert real.occupation == pytest.approx(mixture)
 
 
 def test_c_ucrl_falls_back_on_round_trips_before_the_baseline():
     """The optimum gives time to the full queue, where the baseline never goes."""
     model, baseline = classics.queue(30), np.tile([0.05, 0.1, 0.85], (31, 1))
-    known = {"h": 10, "solver": "highs", "bound": "kl", "cost_bounds": model.costs}
-    learner = ct.CUCRL(model, 3, baseline, **known)
-    counts = np.full((31, 3), 10**8)
-    learner.take_in(Feedback(counts, counts * model.rewards, counts * model.costs))
-    learner.timetable.episode = 100  # so that the repair's share is small
-    real = ct.evaluate(model, learner.make_plan().policy, start=30)
+    policy = late_policy(model, baseline, solver="highs", bound="kl")
+    real = ct.evaluate(model, policy, start=30)
     assert real.reward > -0.33 and real.costs[0] <= 3 + 1e-4
 
 
