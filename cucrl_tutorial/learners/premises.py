@@ -1,6 +1,6 @@
 """In a simulation the truth is known, so check what a learner has to take on trust.
 
-The transitions are not compared, so that one can see what a wrong model does to a run.
+The transitions are not compared. A learner that was given wrong ones gets no warning.
 """
 
 from .._core import checks, markov

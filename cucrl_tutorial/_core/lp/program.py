@@ -104,7 +104,8 @@ class Program:
     def closest(self, costs: Floats) -> Floats:
         """The (m,) attainable costs whose largest excess over the limits is least.
 
-        They serve only for messages and guesses, so HiGHS's answer is not checked.
+        With several budgets this is HiGHS's answer unchecked, so check any policy that
+        is built on it.
         """
         flat = costs[:, self.allowed]
         if len(costs) > 1 and (answer := self._elastic.optimise(0 * flat[0], flat)):
